@@ -4,8 +4,8 @@ import filterpy.kalman
 import numpy as np
 
 from benchmarks.harness import Row, require, seconds, speed
-from myofuse.fusion.gyro_kalman import GyroKalman
-from myofuse.fusion.kalman import Belief, KalmanFilter
+from myofuse.fusion.kalman.gyroscope import GyroKalman
+from myofuse.fusion.kalman.linear import Belief, KalmanFilter
 
 RATE, STEPS, STEP_VARIANCE, NOISE = 1000, 15_000, 1e-4, 25.0
 

@@ -9,8 +9,8 @@ from filterpy import kalman
 import myofuse as mf
 from benchmarks.harness import Row, require, seconds, speed
 from myofuse.datasets import simulate_arm
-from myofuse.fusion.state_space import StateSpace
-from myofuse.fusion.unscented import UnscentedKalmanFilter
+from myofuse.fusion.kalman.state_space import StateSpace
+from myofuse.fusion.kalman.unscented import UnscentedKalmanFilter
 
 STEPS = 2000
 DURATION = 20.0

@@ -1,7 +1,10 @@
-"""File readers and writers, public data, simulators and faults."""
+"""File readers and writers, public data, simulators and faults.
+
+`public` loads published recordings, `simulators` makes synthetic ones, and `faults` spoils either.
+`read`, `write` and `diagnose` live in `myofuse.io`.
+"""
 
 from myofuse.datasets.faults import FAULT_KINDS, inject_fault
-from myofuse.datasets.health import diagnose
 from myofuse.datasets.public import (
     Dataset,
     load_ankle,
@@ -10,11 +13,12 @@ from myofuse.datasets.public import (
     load_knee,
     load_wiener_hammerstein,
 )
-from myofuse.datasets.reading import read
 from myofuse.datasets.simulators.arm import simulate_arm
 from myofuse.datasets.simulators.gait import simulate_gait
 from myofuse.datasets.simulators.grip import simulate_grip
-from myofuse.datasets.writing import write
+from myofuse.io.diagnosis import diagnose
+from myofuse.io.reading import read
+from myofuse.io.writing import write
 
 __all__ = [
     "FAULT_KINDS",

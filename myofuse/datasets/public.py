@@ -11,8 +11,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from myofuse.datasets import downloads
-from myofuse.datasets.formats.recognition import read_blocks
-from myofuse.datasets.reading import read
+from myofuse.io.formats.recognition import read_blocks
+from myofuse.io.reading import read
 from myofuse.signals.arrays import one_of
 from myofuse.signals.errors import MyofuseWarning
 from myofuse.signals.progress import track

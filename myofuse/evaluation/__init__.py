@@ -1,4 +1,8 @@
-"""Metrics, folds and grids. `myofuse.compare` puts them to work."""
+"""Metrics, folds and grids. `myofuse.compare` puts them to work.
+
+Start at `study`. Its `plan` lists `cells`, each one recipe on one of the `folds`; `runners` compute
+them, the `store` keeps them, and `results` gathers their `metrics`.
+"""
 
 from myofuse.evaluation.candidates import Grid
 from myofuse.evaluation.folds import Fold, make_folds

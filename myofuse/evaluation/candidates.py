@@ -6,10 +6,10 @@ from itertools import product
 from typing import Any, TypeAlias, TypeVar
 
 from myofuse.fusion.protocol import FusionRule
+from myofuse.model.protocol import Recipe
 from myofuse.recipes.catalogue import get_recipe
 from myofuse.recipes.describe import describe
 from myofuse.recipes.pipeline import Pipeline
-from myofuse.recipes.protocol import Recipe
 from myofuse.signals.blocks import Filter
 from myofuse.signals.errors import InvalidTypeError, InvalidValueError
 from myofuse.sysid.protocol import ModelFamily

@@ -15,9 +15,9 @@ from myofuse.evaluation.folds import Fold
 from myofuse.evaluation.ledger import ChargedData, collect_warnings
 from myofuse.evaluation.metrics import METRICS, score
 from myofuse.evaluation.provenance import versions
-from myofuse.recipes.frontend import BRIDGE_SECONDS, Frames, Frontend, unit_factor
-from myofuse.recipes.protocol import Estimator, Recipe
-from myofuse.recipes.training import Roles
+from myofuse.model.frontend import BRIDGE_SECONDS, Frames, Frontend, unit_factor
+from myofuse.model.protocol import Estimator, Recipe
+from myofuse.model.training import Roles
 from myofuse.signals.arrays import Array, runs
 from myofuse.signals.errors import MyofuseError, warn
 from myofuse.signals.progress import on_progress

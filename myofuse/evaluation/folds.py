@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from myofuse.recipes.training import Recordings, as_recordings
+from myofuse.model.training import Recordings, as_recordings
 from myofuse.signals.arrays import one_of, whole, within
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.recording import Recording

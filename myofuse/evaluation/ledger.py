@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
-from myofuse.recipes.training import Roles, TrainingData
+from myofuse.model.training import Roles, TrainingData
 from myofuse.signals.recording import Recording
 
 _Result = TypeVar("_Result")

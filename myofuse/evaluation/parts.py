@@ -8,12 +8,12 @@ from typing import Any
 
 from myofuse import features, filters, fusion, sysid
 from myofuse.evaluation.candidates import FACTORS, Grid, labelled, part_label
+from myofuse.model.protocol import Recipe
 from myofuse.recipes.catalogue import get_recipe
 from myofuse.recipes.describe import describe
 from myofuse.recipes.pipeline import Pipeline
-from myofuse.recipes.protocol import Recipe
 from myofuse.signals.errors import InvalidValueError, MyofuseError, unknown_name
-from myofuse.sysid.nonlinearities import Nonlinearity
+from myofuse.sysid.blocks.nonlinearities import Nonlinearity
 
 _NONE = "none"  # TOML has no null
 _HOMES: dict[str, tuple[ModuleType, ...]] = {

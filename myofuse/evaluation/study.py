@@ -9,9 +9,9 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from myofuse.datasets.reading import read
 from myofuse.evaluation.parts import build_grid, build_recipe
 from myofuse.evaluation.plan import Plan, make_plan
+from myofuse.io.reading import read
 from myofuse.signals.errors import (
     FileAccessError,
     FileFormatError,

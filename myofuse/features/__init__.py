@@ -3,6 +3,9 @@
 Each is a `myofuse.signals.Filter`. An output describes the window that ends at its time stamp.
 Before a trial begins, the window is filled with the first sample. A window that holds NaN gives
 NaN.
+
+
+Start at `window`, which slides any of them along a signal. `combine` sets several side by side.
 """
 
 from myofuse.features.amplitude import MAV, RMS, AmplitudeHistogram, RecursiveMAV, WaveformLength

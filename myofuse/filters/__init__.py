@@ -1,4 +1,7 @@
-"""Filters that turn raw EMG into an amplitude."""
+"""Filters that turn raw EMG into an amplitude.
+
+A module a filter. Start at `linear`; `compose` puts several in series.
+"""
 
 from myofuse.filters.bayesian import Bayesian
 from myofuse.filters.compose import Cascade

@@ -10,7 +10,7 @@ import numpy as np
 from deap import base
 
 from myofuse.signals.arrays import Array
-from myofuse.sysid.levenberg import Termination
+from myofuse.sysid.levenberg_marquardt import Termination
 
 _ELITES = 2
 _TOURNAMENT = 3

@@ -8,23 +8,19 @@ from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from myofuse.fusion._summary import summarise
+from myofuse.fusion.fused_model import FusedModel
 from myofuse.fusion.protocol import FusionRule, Members
 from myofuse.signals.arrays import (
     Array,
     Trials,
-    as_chunk,
     as_examples,
-    gaps_as_nan,
 )
-from myofuse.signals.blocks import Block, State, run
+from myofuse.signals.blocks import run
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.parts import as_estimate, require_block, require_family, require_rule
 from myofuse.signals.progress import track
-from myofuse.signals.storable import storable
-from myofuse.sysid.protocol import FittedModel, ModelBase, ModelFamily
+from myofuse.sysid.protocol import FittedModel, ModelFamily
 from myofuse.sysid.validation import held_out_folds
 
 _Memo: TypeAlias = Callable[[object, Callable[[], Any]], Any]
@@ -83,89 +79,6 @@ class Sensors:
 
         model: FittedModel = self.once(("model", self, family), fit)
         return model
-
-
-@storable("fusion.FusedModel")
-@dataclass(frozen=True, eq=False)
-class FusedModel(ModelBase):
-    """Fitted members and the block that fuses them.
-
-    Attributes
-    ----------
-    names : tuple of str
-    models : tuple of FittedModel
-    columns : tuple of tuple of int
-        The input columns that each model reads.
-    rule : Block
-        What the fusion rule's ``fit`` returned.
-    errors : ndarray, shape (members,)
-        Each member's training RMSE over the target's standard deviation.
-    """
-
-    names: tuple[str, ...]
-    models: tuple[FittedModel, ...]
-    columns: tuple[tuple[int, ...], ...]
-    rule: Block
-    errors: Array
-
-    @property
-    def causal(self) -> bool:
-        """Whether the rule and every member are causal."""
-        return self.rule.causal and all(model.causal for model in self.models)
-
-    @property
-    def n_inputs(self) -> int:
-        """How many input columns the model takes."""
-        return 1 + max(map(max, self.columns))
-
-    @property
-    def weights(self) -> dict[str, float]:
-        """Each member's weight, by name; empty if the rule has none."""
-        weights = getattr(self.rule, "weights", None)
-        return {} if weights is None else dict(zip(self.names, map(float, weights), strict=True))
-
-    @property
-    def n_parameters(self) -> float:
-        """The effective number: the members', averaged by weight, or that of a joint model."""
-        if self._joint and hasattr(self.rule, "n_parameters"):
-            return float(self.rule.n_parameters)
-        shares = np.abs(list(self.weights.values()))
-        sizes = [model.n_parameters for model in self.models]
-        return float(np.average(sizes, weights=shares if shares.any() else None))
-
-    @property
-    def _joint(self) -> bool:
-        return getattr(self.rule, "reads_inputs", False)
-
-    def step(self, u: Array, state: State, /) -> tuple[Array, State]:
-        """Return the fused estimate, shape (n,), for a chunk of shape (n, inputs)."""
-        if self._joint:
-            u = as_chunk(u, self.n_inputs)
-            fused, state = self.rule.step(u, state)
-            return as_estimate(self.rule, fused, len(u)), state
-        fused, _, state = step_with_members(self, u, state)
-        return fused, state
-
-    def simulate_members(self, u: ArrayLike) -> Array:
-        """Return each member's free-run estimate, shape (n, members)."""
-        return step_with_members(self, gaps_as_nan(as_chunk(u)), None)[1]
-
-    def __str__(self) -> str:
-        members = zip(self.names, self.models, strict=True)
-        return summarise(self, {name: m for name, m in members if isinstance(m, FusedModel)})
-
-
-def step_with_members(fused: FusedModel, u: Array, state: State) -> tuple[Array, Array, State]:
-    """Return the fused estimate, the members', shape (n, members), and the next state."""
-    u, outputs = as_chunk(u, fused.n_inputs), []
-    before, fusing = state or ([None] * len(fused.models), None)
-    states = list(before)
-    for i, (model, columns) in enumerate(zip(fused.models, fused.columns, strict=True)):
-        output, states[i] = model.step(u[:, list(columns)], states[i])
-        outputs.append(as_estimate(model, output, len(u)))
-    estimates = np.column_stack(outputs)
-    output, fusing = fused.rule.step(u if fused._joint else estimates, fusing)
-    return as_estimate(fused.rule, output, len(u)), estimates, (states, fusing)
 
 
 class _Fusing:

@@ -1,19 +1,23 @@
-"""Whole pipelines, from raw channels to an estimate, and the fitted `Model`."""
+"""Whole pipelines, from raw channels to an estimate, and the fitted `Model`.
 
-from myofuse.recipes.auto import Auto
+Start at `fitting`. `catalogue` names the recipes: `auto`, the `papers`, and the `envelope`
+baseline. `pipeline` composes one from any parts.
+"""
+
+from myofuse.model.model import Model, load
+from myofuse.model.protocol import BlockEstimator, Estimates, Estimator, Recipe
+from myofuse.model.stream import Stream
+from myofuse.model.training import TrainingData
+from myofuse.recipes.auto.recipe import Auto
+from myofuse.recipes.auto.selection import Candidate
 from myofuse.recipes.catalogue import get_recipe, recipe_names
-from myofuse.recipes.delis2009 import Delis2009, Ferreira2005, Wang2006
-from myofuse.recipes.delis2018 import Delis2018Input, Delis2018Kalman
 from myofuse.recipes.envelope import Envelope
 from myofuse.recipes.fitting import fit
-from myofuse.recipes.lopez2009 import Lopez2009
-from myofuse.recipes.model import Model, load
+from myofuse.recipes.papers.delis2009 import Delis2009, Ferreira2005, Wang2006
+from myofuse.recipes.papers.delis2018 import Delis2018Input, Delis2018Kalman
+from myofuse.recipes.papers.lopez2009 import Lopez2009
+from myofuse.recipes.papers.xi2020 import Xi2020, Xi2020OpenLoop, Xi2020Rival
 from myofuse.recipes.pipeline import Pipeline
-from myofuse.recipes.protocol import BlockEstimator, Estimates, Estimator, Recipe
-from myofuse.recipes.selection import Candidate
-from myofuse.recipes.stream import Stream
-from myofuse.recipes.training import TrainingData
-from myofuse.recipes.xi2020 import Xi2020, Xi2020OpenLoop, Xi2020Rival
 
 __all__ = [
     "Auto",

@@ -1,7 +1,9 @@
 """The recipes that have a name."""
 
-from myofuse.recipes import auto, delis2009, delis2018, envelope, lopez2009, potluri2013, xi2020
-from myofuse.recipes.protocol import Recipe
+from myofuse.model.protocol import Recipe
+from myofuse.recipes import envelope
+from myofuse.recipes.auto import recipe as auto
+from myofuse.recipes.papers import delis2009, delis2018, lopez2009, potluri2013, xi2020
 from myofuse.signals.arrays import require_part
 from myofuse.signals.errors import unknown_name
 

@@ -8,8 +8,8 @@ from myofuse.filters.compose import Cascade
 from myofuse.filters.linear import BandPass, Butterworth
 from myofuse.filters.rectify import Rectify
 from myofuse.fusion.weighted import WeightedSum
-from myofuse.recipes.protocol import BlockEstimator
-from myofuse.recipes.training import TrainingData
+from myofuse.model.protocol import BlockEstimator
+from myofuse.model.training import TrainingData
 from myofuse.signals.arrays import Array, positive, require_variation
 from myofuse.signals.errors import InvalidValueError
 

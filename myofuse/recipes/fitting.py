@@ -1,10 +1,10 @@
 """Fitting a recipe to recordings."""
 
+from myofuse.model.model import Model, measure_errors
+from myofuse.model.protocol import Recipe
+from myofuse.model.training import Names, Recordings, Roles, TrainingData, as_recordings
 from myofuse.recipes.catalogue import get_recipe
 from myofuse.recipes.describe import describe
-from myofuse.recipes.model import Model, measure_errors
-from myofuse.recipes.protocol import Recipe
-from myofuse.recipes.training import Names, Recordings, Roles, TrainingData, as_recordings
 
 
 def fit(

@@ -7,17 +7,18 @@ import numpy as np
 from myofuse.filters.compose import Cascade
 from myofuse.filters.linear import BandPass, Butterworth, Downsample
 from myofuse.filters.rectify import Rectify
-from myofuse.fusion.ensemble import Ensemble, FusedModel, Sensors, step_with_members
+from myofuse.fusion.ensemble import Ensemble, Sensors
+from myofuse.fusion.fused_model import FusedModel, step_with_members
 from myofuse.fusion.protocol import FusionRule
-from myofuse.recipes.frontend import Frames, Frontend
-from myofuse.recipes.protocol import Estimates
-from myofuse.recipes.training import Prepared, TrainingData
+from myofuse.model.frontend import Frames, Frontend
+from myofuse.model.protocol import Estimates
+from myofuse.model.training import Prepared, TrainingData
 from myofuse.signals.arrays import Trials, positive
 from myofuse.signals.blocks import Chain, Filter, State, fit_filter
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.parts import as_estimate, require_family, require_filter, require_rule
 from myofuse.signals.storable import storable
-from myofuse.sysid.oe import OE
+from myofuse.sysid.linear.oe import OE
 from myofuse.sysid.protocol import FittedModel, ModelFamily
 
 

@@ -1,6 +1,9 @@
 """Comparisons and studies with their HTML report, and plots.
 
 A plot returns its matplotlib axes, and draws on a new figure unless it is given ``ax=``.
+
+
+Start at `comparison`. The ``*_plots`` modules draw, and `page` lays out the HTML.
 """
 
 from myofuse.report.comparison import Comparison, compare, load_study, run_study

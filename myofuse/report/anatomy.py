@@ -4,12 +4,12 @@ import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeAlias
 
-from myofuse.fusion.ensemble import FusedModel
+from myofuse.fusion.fused_model import FusedModel
 from myofuse.fusion.olmfa import GeneticFusion
-from myofuse.recipes.model import Model
-from myofuse.sysid.curve import Curve
-from myofuse.sysid.nonlinearities import UnitGain
-from myofuse.sysid.responses import FrequencyResponse
+from myofuse.model.model import Model
+from myofuse.sysid.blocks.curve import Curve
+from myofuse.sysid.blocks.nonlinearities import UnitGain
+from myofuse.sysid.linear.responses import FrequencyResponse
 
 Place: TypeAlias = tuple[str, ...]
 """The names of the members that lead to a part, outermost first."""

@@ -11,8 +11,8 @@ from myofuse.evaluation.plan import make_plan
 from myofuse.evaluation.results import Results
 from myofuse.evaluation.store import Store
 from myofuse.evaluation.study import read_study
-from myofuse.recipes.model import Model
-from myofuse.recipes.training import Names
+from myofuse.model.model import Model
+from myofuse.model.training import Names
 from myofuse.report import page, wording
 from myofuse.report.comparison_plots import TOP
 from myofuse.signals.files import PathLike, atomic_write

@@ -15,8 +15,8 @@ from myofuse.filters.compose import Cascade
 from myofuse.filters.linear import BandPass, Butterworth
 from myofuse.filters.rectify import Rectify
 from myofuse.fusion.weighted import WeightedSum
-from myofuse.recipes.model import Model
-from myofuse.recipes.training import Roles, TrainingData
+from myofuse.model.model import Model
+from myofuse.model.training import Roles, TrainingData
 from myofuse.report import anatomy
 from myofuse.report.anatomy import Place
 from myofuse.report.canvas import (
@@ -34,7 +34,7 @@ from myofuse.report.canvas import (
 from myofuse.signals.errors import InvalidTypeError, InvalidValueError
 from myofuse.signals.recording import Recording, as_recording
 from myofuse.signals.signal import Signal
-from myofuse.sysid.diagnostics import ResidualCheck, check_residuals
+from myofuse.sysid.linear.diagnostics import ResidualCheck, check_residuals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

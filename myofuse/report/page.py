@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from myofuse.evaluation.metrics import nrmse
 from myofuse.evaluation.results import Results
-from myofuse.recipes.model import Model
+from myofuse.model.model import Model
 from myofuse.report import anatomy, model_plots, wording
 from myofuse.report.canvas import WIDTH, rows_height
 from myofuse.report.comparison_plots import TOP, plot_comparison, plot_grid

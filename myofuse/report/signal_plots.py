@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from myofuse.evaluation.metrics import error_events
+from myofuse.model.model import Model
+from myofuse.model.training import Names
 from myofuse.recipes.describe import describe
-from myofuse.recipes.model import Model
-from myofuse.recipes.training import Names
 from myofuse.report.canvas import (
     ALARM,
     COLOURS,

@@ -1,4 +1,7 @@
-"""Signals, recordings, the block protocol and the errors: what every other part builds on."""
+"""Signals, recordings, the block protocol and the errors: what every other part builds on.
+
+Start at `signal` and `recording`. `blocks` has the protocol that every filter and model follows.
+"""
 
 from myofuse.signals.blocks import Block, Filter, FittedFilter, run
 from myofuse.signals.errors import (

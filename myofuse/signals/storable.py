@@ -26,7 +26,8 @@ def storable(tag: str) -> Callable[[_Class], _Class]:
     ----------
     tag : str
         The class's name in files, such as ``"mylab.Gain"``. The tag and the field names are
-        the file format: keep them, and give any later field a default.
+        the file format: keep them, and give any later field a default. A renamed field keeps
+        its old name in files by ``field(metadata={"stored_as": "old"})``.
     """
     if not isinstance(tag, str):
         raise InvalidTypeError('storable needs a tag, as in @storable("yourlab.Name").')
@@ -62,6 +63,11 @@ def _frozen(value: Any) -> Any:
     return value
 
 
+def _field_names(cls: type) -> dict[str, str]:
+    """Map each field's name in files to its name in the class."""
+    return {f.metadata.get("stored_as", f.name): f.name for f in dataclasses.fields(cls) if f.init}
+
+
 def encode(value: Any, arrays: list[NDArray[Any]]) -> Any:
     """Return `value` as JSON data. Arrays are appended to `arrays` and referred to by index."""
     if isinstance(value, np.generic):
@@ -78,8 +84,8 @@ def encode(value: Any, arrays: list[NDArray[Any]]) -> Any:
     if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
         return {"dict": {key: encode(item, arrays) for key, item in value.items()}}
     if type(value) in _TAGS:
-        names = [field.name for field in dataclasses.fields(value) if field.init]
-        fields = {name: encode(getattr(value, name), arrays) for name in names}
+        names = _field_names(type(value))
+        fields = {stored: encode(getattr(value, name), arrays) for stored, name in names.items()}
         return {"class": _TAGS[type(value)], "fields": fields}
     raise InvalidTypeError(
         f"A {type(value).__name__} cannot be saved. Make it a frozen dataclass of numbers and "
@@ -99,7 +105,9 @@ def decode(data: Any, arrays: Sequence[NDArray[Any]]) -> Any:
         case {"dict": dict(items)}:
             return {key: decode(item, arrays) for key, item in items.items()}
         case {"class": str(tag), "fields": dict(fields)} if tag in CLASSES:
-            return CLASSES[tag](**{name: decode(item, arrays) for name, item in fields.items()})
+            names = _field_names(CLASSES[tag])
+            given = {str(names.get(key, key)): decode(item, arrays) for key, item in fields.items()}
+            return CLASSES[tag](**given)
         case {"class": tag}:
             raise FileFormatError(
                 f"it holds a part called {tag!r} that is not known here. "

@@ -1,22 +1,12 @@
-"""Input–output models, identified from data."""
+"""Input–output models, identified from data.
 
-from myofuse.sysid.activation import MuscleActivation
-from myofuse.sysid.arx import ARX, FIR
-from myofuse.sysid.binned import DiscriminantModel, FisherDiscriminant, FuzzyMinMax, HyperboxModel
-from myofuse.sysid.curve import Curve
-from myofuse.sysid.diagnostics import (
-    ParameterUncertainty,
-    ResidualCheck,
-    check_residuals,
-    parameter_uncertainty,
-)
-from myofuse.sysid.hammerstein_wiener import HammersteinWiener, HammersteinWienerModel
-from myofuse.sysid.hill import HillJoint, HillModel
-from myofuse.sysid.kernel import Kernel, KernelModel
-from myofuse.sysid.laguerre import Laguerre, LaguerreModel
-from myofuse.sysid.levenberg import Termination
-from myofuse.sysid.linear import LinearModel
-from myofuse.sysid.nonlinearities import (
+The families live in `linear`, `blocks`, `learned` and `muscle`. Beside them is what they share:
+start at `protocol`.
+"""
+
+from myofuse.sysid.blocks.curve import Curve
+from myofuse.sysid.blocks.hammerstein_wiener import HammersteinWiener, HammersteinWienerModel
+from myofuse.sysid.blocks.nonlinearities import (
     DeadZone,
     PiecewiseLinear,
     Polynomial,
@@ -25,17 +15,36 @@ from myofuse.sysid.nonlinearities import (
     Spline,
     UnitGain,
 )
-from myofuse.sysid.oe import OE
-from myofuse.sysid.orders import OrderSearch
-from myofuse.sysid.perceptron import Perceptron, PerceptronModel
-from myofuse.sysid.polynomial import LaggedPolynomial, PolynomialModel
+from myofuse.sysid.blocks.wiener_hammerstein import WienerHammerstein, WienerHammersteinModel
+from myofuse.sysid.learned.binned import (
+    DiscriminantModel,
+    FisherDiscriminant,
+    FuzzyMinMax,
+    HyperboxModel,
+)
+from myofuse.sysid.learned.kernel import Kernel, KernelModel
+from myofuse.sysid.learned.laguerre import Laguerre, LaguerreModel
+from myofuse.sysid.learned.perceptron import Perceptron, PerceptronModel
+from myofuse.sysid.learned.polynomial import LaggedPolynomial, PolynomialModel
+from myofuse.sysid.learned.radial import GRNN, SVR, RadialModel
+from myofuse.sysid.learned.trajectory import Trajectory, TrajectoryModel
+from myofuse.sysid.levenberg_marquardt import Termination
+from myofuse.sysid.linear.arx import ARX, FIR
+from myofuse.sysid.linear.diagnostics import (
+    ParameterUncertainty,
+    ResidualCheck,
+    check_residuals,
+    parameter_uncertainty,
+)
+from myofuse.sysid.linear.model import LinearModel
+from myofuse.sysid.linear.oe import OE
+from myofuse.sysid.linear.orders import OrderSearch
+from myofuse.sysid.linear.responses import FrequencyResponse, TimeResponse
+from myofuse.sysid.linear.sippy import ARMAX, N4SID, BoxJenkins
+from myofuse.sysid.linear.spectral import Spectral, SpectralModel, Spectrum
+from myofuse.sysid.muscle.activation import MuscleActivation
+from myofuse.sysid.muscle.hill import HillJoint, HillModel
 from myofuse.sysid.protocol import FittedModel, ModelFamily
-from myofuse.sysid.radial import GRNN, SVR, RadialModel
-from myofuse.sysid.responses import FrequencyResponse, TimeResponse
-from myofuse.sysid.sippy import ARMAX, N4SID, BoxJenkins
-from myofuse.sysid.spectral import Spectral, SpectralModel, Spectrum
-from myofuse.sysid.trajectory import Trajectory, TrajectoryModel
-from myofuse.sysid.wiener_hammerstein import WienerHammerstein, WienerHammersteinModel
 
 __all__ = [
     "ARMAX",

@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from myofuse.cli import app
-from tests.datasets.exports import LABCHART
+from tests.io.exports import LABCHART
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ import pytest
 
 import myofuse as mf
 from myofuse.filters import Rectify
+from myofuse.model.protocol import BlockEstimator
 from myofuse.recipes import recipe_names
-from myofuse.recipes.protocol import BlockEstimator
 from tests.evaluation.cases import ROLES, smooth, trial
 
 RATE, SECONDS = 200, 16

@@ -15,8 +15,8 @@ from myofuse.filters import BandPass, Cascade
 from myofuse.recipes import get_recipe
 from myofuse.recipes.pipeline import Pipeline
 from myofuse.report import load_study, run_study
-from myofuse.sysid.hammerstein_wiener import HammersteinWiener
-from myofuse.sysid.nonlinearities import DeadZone, Polynomial
+from myofuse.sysid.blocks.hammerstein_wiener import HammersteinWiener
+from myofuse.sysid.blocks.nonlinearities import DeadZone, Polynomial
 from tests.evaluation.cases import ROLES, assert_same_scores, trial, write_study
 
 SMALL = 'folds = 2\nrecipes = [{ name = "envelope", cutoff = 1, label = "slow" }]\n'

@@ -9,7 +9,7 @@ from myofuse.fusion.ensemble import Ensemble, Hybrid
 from myofuse.fusion.olmfa import OLMFA
 from myofuse.fusion.pafa import PAFA
 from myofuse.fusion.weighted import WeightedSum
-from myofuse.sysid.oe import OE
+from myofuse.sysid.linear.oe import OE
 from tests.support import assert_close, assert_sound_block
 
 RNG = np.random.default_rng(0)

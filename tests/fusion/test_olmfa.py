@@ -10,7 +10,7 @@ from myofuse.fusion.olmfa import OLMFA
 from myofuse.fusion.protocol import Members
 from myofuse.fusion.weighted import WeightedSum
 from myofuse.signals import run
-from myofuse.sysid.linear import LinearModel
+from myofuse.sysid.linear.model import LinearModel
 from tests.support import assert_close, assert_sound_block
 
 DENOMINATORS = ([1, -1.2, 0.5], [1, -0.7], [1, -0.3, -0.2])

@@ -8,13 +8,13 @@ from myofuse.datasets import simulate_grip
 from myofuse.filters import BandPass, Bayesian, Butterworth, Cascade, ChebyshevII, Rectify, Whiten
 from myofuse.fusion.olmfa import OLMFA
 from myofuse.fusion.pafa import PAFA
+from myofuse.model.training import Roles, TrainingData
 from myofuse.recipes.describe import describe
 from myofuse.recipes.fitting import fit_recipe
 from myofuse.recipes.pipeline import Pipeline
-from myofuse.recipes.training import Roles, TrainingData
-from myofuse.sysid.hammerstein_wiener import HammersteinWiener
-from myofuse.sysid.oe import OE
-from myofuse.sysid.spectral import Spectral
+from myofuse.sysid.blocks.hammerstein_wiener import HammersteinWiener
+from myofuse.sysid.linear.oe import OE
+from myofuse.sysid.linear.spectral import Spectral
 from tests.support import assert_close, push_in_chunks
 
 LAG = OE(nb=1, nf=1)

@@ -7,8 +7,8 @@ from myofuse.fusion.ensemble import Ensemble, Hybrid
 from myofuse.fusion.olmfa import OLMFA
 from myofuse.fusion.pafa import PAFA
 from myofuse.recipes.pipeline import Pipeline
-from myofuse.sysid.hammerstein_wiener import HammersteinWiener
-from myofuse.sysid.oe import OE
+from myofuse.sysid.blocks.hammerstein_wiener import HammersteinWiener
+from myofuse.sysid.linear.oe import OE
 from tests.evaluation.cases import AWKWARD, Broken, trial
 
 

@@ -14,8 +14,8 @@ from myofuse.recipes import get_recipe
 from myofuse.recipes.pipeline import Pipeline
 from myofuse.signals import on_progress
 from myofuse.signals.errors import warn
-from myofuse.sysid.arx import ARX
-from myofuse.sysid.oe import OE
+from myofuse.sysid.linear.arx import ARX
+from myofuse.sysid.linear.oe import OE
 from tests.evaluation.cases import ROLES, Broken, trial
 
 TRIALS = [trial(seed) for seed in range(3)]

@@ -12,8 +12,8 @@ import myofuse as mf
 from myofuse import report
 from myofuse.datasets.faults import inject_fault
 from myofuse.filters import Butterworth, Cascade, Rectify
-from myofuse.sysid.diagnostics import check_residuals
-from myofuse.sysid.linear import LinearModel
+from myofuse.sysid.linear.diagnostics import check_residuals
+from myofuse.sysid.linear.model import LinearModel
 from tests.evaluation.cases import AWKWARD, ROLES, trial
 
 pytestmark = pytest.mark.filterwarnings("ignore:Glyph")

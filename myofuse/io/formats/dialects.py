@@ -1,0 +1,276 @@
+"""The headers that acquisition software writes. Each says what the table parser cannot know."""
+
+import json
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import takewhile, zip_longest
+
+import numpy as np
+
+from myofuse.io.formats.cells import Notation, any_number, delimiter_after, sniff
+from myofuse.io.formats.columns import Heading, read_table
+from myofuse.io.formats.contents import Alert, Block, Channel, Clock, rate_of
+from myofuse.io.formats.delimited import (
+    MAX_HEADER_LINES,
+    find_layout,
+    header_and_body,
+    read_delimited,
+    spread,
+)
+from myofuse.io.formats.labels import seconds_in, split_brackets
+from myofuse.io.formats.labview import read_labview
+from myofuse.io.formats.text import Text
+from myofuse.io.formats.vicon import NAMES_ROW, read_vicon
+from myofuse.signals.errors import FileFormatError
+
+_UNEXPECTED_HEADER = (
+    ArithmeticError,
+    AttributeError,
+    LookupError,
+    RecursionError,
+    StopIteration,
+    TypeError,
+    ValueError,
+)
+_TRIGNO_FRAME = 0.0135  # seconds; a sensor sends a whole number of samples in each
+_NUMBER = r"[+-]?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?"
+
+
+def read_text(text: Text) -> list[Block]:
+    """Read a text file in whichever dialect its first lines show."""
+    head = "\n".join(line[:2000] for line in text.head(MAX_HEADER_LINES))
+    for maker, sign, reader in _DIALECTS:
+        if re.search(sign, head, re.MULTILINE | re.IGNORECASE):
+            try:
+                return reader(text)
+            except FileFormatError:
+                raise
+            except _UNEXPECTED_HEADER as error:
+                raise FileFormatError(
+                    f"it looks like an export of {maker}, but its header is incomplete or has been "
+                    "edited. Export it again, or cut the header down to one row of names"
+                ) from error
+    return read_delimited(text)
+
+
+def _emgworks(text: Text) -> list[Block]:
+    label = re.compile(
+        rf"Label: (.*?) Sampling frequency: ({_NUMBER}) Number of points: (\d+) "
+        rf"(?:X )?start: ({_NUMBER}) Unit: ?(.*?) ?Domain"
+    )
+    header, *tables = text.split(rb'"?[Xx] ?\[[sS]\]')
+    stated = {m[1].strip().casefold(): m for line in header.lines() if (m := label.search(line))}
+    layout = find_layout(tables[0] if tables else text)
+    headings = [
+        Heading(h.name, m[5], any_number(m[2]), any_number(m[4]) or 0.0, length=int(m[3]))
+        if (m := stated.get(key := h.name.casefold()) or stated.get(split_brackets(key)[0]))
+        else replace(h, rate=None)
+        for h in layout.headings
+    ]
+    return [read_table(layout.body, layout.notation, headings, ragged=True)]
+
+
+def _discover(text: Text) -> list[Block]:
+    header, body, notation = header_and_body(text)
+    notation = replace(notation, delimiter=delimiter_after("Application:", "".join(header)))
+    rows = [notation.split(line) for line in header]
+    at = next(i for i, row in enumerate(rows) if row[0].casefold().startswith("sensor mode"))
+    names, rates = rows[at + 1], rows[at + 2] if len(rows) > at + 2 else []
+    # From version 2, a table of the user's markers may stand to the right of the samples.
+    folded = ([cell.casefold() for cell in row] for row in rows[at + 1 :])
+    marked = next((row for row in folded if {"type", "label"} <= set(row)), [])
+    names = names[: marked.index("type")] if marked else names
+    headings = []
+    for name, sensor, stated in zip_longest(
+        names, spread(rows[at - 1], len(names)), rates[: len(names)], fillvalue=""
+    ):
+        unit = split_brackets(name)[1]
+        rate = any_number(stated.removesuffix("Hz").strip())
+        if not rates and unit.endswith("Hz"):  # early versions round it, and give no unit
+            rate, unit = _trigno_rate(any_number(unit.removesuffix("Hz").strip())), ""
+        headings.append(Heading(name, unit, rate if rate and rate > 0 else None, group=sensor))
+    return [read_table(body, notation, headings, ragged=True, remarks=bool(marked))]
+
+
+def _trigno_rate(rounded: float | None) -> float | None:
+    exact = round((rounded or 0) * _TRIGNO_FRAME) / _TRIGNO_FRAME
+    return round(exact, 4) if rounded and abs(exact - rounded) <= 0.5 else rounded
+
+
+def _noraxon(text: Text) -> list[Block]:
+    """Two rows describe the record or signal. A lone signal's columns are value, or x, y, z."""
+    text = text.split(rb'"?(?i:type)[ "]*[\t;,]')[1]
+    top = text.head(2)
+    cells = Notation(delimiter_after("type", top[0])).split
+    stated = dict(zip(map(str.casefold, cells(top[0])), cells(top[1]), strict=False))
+    layout = find_layout(text.after(2))
+    rate, start = any_number(stated["frequency"]), any_number(stated.get("begin_time", ""))
+    signal = stated["name"] if stated["type"].startswith("signal") else ""
+    headings = []
+    for h in layout.headings:
+        if h.name.casefold() == "time":
+            headings.append(Heading(h.name, stated.get("time_units", "")))
+        elif signal:
+            name = signal if h.name.casefold() in ("value", "") else f"{signal}.{h.name}"
+            headings.append(Heading(name, stated.get("units", ""), rate, start or 0.0))
+        else:
+            is_note = h.name.casefold() in ("activity", "marker", "markers")
+            headings.append(Heading(h.name, h.unit, rate, start or 0.0, is_note=is_note))
+    return [read_table(layout.body, layout.notation, headings)]
+
+
+def _opensignals(text: Text) -> list[Block]:
+    header, body, notation = header_and_body(text)
+    line = next(line for line in header if "{" in line)
+    devices = json.loads(line[line.index("{") : line.rindex("}") + 1])
+    headings = []
+    for address, device in sorted(devices.items(), key=lambda item: item[1].get("position", 0)):
+        names, rate = [str(name) for name in device["column"]], float(device["sampling rate"])
+        digital = len(names) - len(device.get("label", device.get("channels", [])))
+        unit = "" if device.get("convertedValues") else "ADC counts"
+        headings += [
+            Heading(n, unit * (i >= digital), rate, group=address) for i, n in enumerate(names)
+        ]
+    block = read_table(body, notation, headings)
+    clocks = {c.group: _counted(c) for c in block.channels if c.name == "nSeq"}
+    block.channels = [
+        replace(c, clock=clocks.get(c.group)) for c in block.channels if c.name != "nSeq"
+    ]
+    return [block]
+
+
+def _counted(counter: Channel) -> Clock | None:
+    """Return the times that a wrapping sample counter gives, which show any lost samples."""
+    wrap = 2 ** np.ceil(np.log2(counter.values.max(initial=0) + 1))  # devices count in 4 to 32 bits
+    steps = np.diff(counter.values) % wrap
+    if not len(steps) or not (steps >= 1).all() or np.median(steps) != 1:
+        return None
+    return Clock(counter.name, np.r_[0, np.cumsum(steps)] / (counter.rate or np.nan))
+
+
+def _labchart(text: Text) -> list[Block]:
+    """Each block has its own header. The date and time columns are optional, and have no title."""
+    blocks = []
+    for part in text.split(rb'"?Interval=')[1:]:
+        header = list(takewhile(lambda line: re.match(r'"?\w+=', line), part.lines()))
+        body = part.after(len(header))
+        sample = [line.split("#")[0] for line in body.head(200)]
+        notation = replace(sniff(sample), delimiter=delimiter_after("=", header[0]))
+        stated = {row[0]: row[1:] for row in map(notation.split, header)}
+        interval, unit = stated["Interval="][0].split()
+        rate = rate_of((any_number(interval) or 0) * (seconds_in(unit) or 0))
+        titles = stated["ChannelTitle="]
+        headings = []
+        for title, name, span in zip_longest(
+            titles, stated.get("UnitName=", []), stated.get("Range=", []), fillvalue="*"
+        ):
+            headings.append(Heading(title, span.partition(" ")[2] if name == "*" else name, rate))
+        untitled = max((len(notation.split(line)) for line in sample), default=0) - len(titles)
+        leading = [Heading("date"), Heading("time")][2 - min(max(untitled, 0), 2) :]
+        blocks.append(read_table(body, notation, leading + headings, remarks=True))
+    return blocks
+
+
+def _opensim(text: Text) -> list[Block]:
+    header, table = text.split(rb'[ \t"]*(?i:endheader)')[:2]
+    about = "\n".join(header.lines()).casefold()
+    layout = find_layout(_with_vectors_apart(table.after(1), about))
+    in_degrees = re.search(r"indegrees\s*=\s*(yes|no)", about)
+    unit = "" if in_degrees is None else "deg" if in_degrees[1] == "yes" else "rad"
+
+    def is_angle(name: str) -> bool:
+        # The file says how angles are given, but not which columns are angles.
+        other = re.search(r"^time$|_t[xyz]|trans|speed|_u$|force|moment|activation|length", name)
+        usual = re.search(r"angle|flexion|extension|adduction|rotation|bending|_tilt|_list", name)
+        return not (other or "reserve" in name) and ("coordinates" in about or bool(usual))
+
+    headings = [replace(h, unit=unit * is_angle(h.name.casefold())) for h in layout.headings]
+    headings = [replace(h, unit="s") if h.name.casefold() == "time" else h for h in headings]
+    return [read_table(layout.body, layout.notation, headings)]
+
+
+def _with_vectors_apart(table: Text, about: str) -> Text:
+    """Give each element of a vector or quaternion, which commas join in one cell, a column."""
+    kind = re.search(r"datatype=(vec3|quaternion)", about)
+    if kind is None:
+        return table
+    axes = "XYZ" if kind[1] == "vec3" else "WXYZ"
+    time, *names = Notation("\t").split(table.head(1)[0])
+    header = "\t".join([time, *(f"{name}.{axis}" for name in names for axis in axes)])
+    rows = table.data[table.after(1).start : table.stop].replace(b",", b"\t")
+    data = b"\n" * (table.line - 1) + f"{header}\n".encode() + rows  # errors keep their lines
+    return Text(data, 0, len(data))
+
+
+def _biometrics(text: Text) -> list[Block]:
+    """Read an export whose rate is stated only if a slow channel was brought up to it."""
+    header, body, notation = header_and_body(text)
+    found = re.search(rf"to ({_NUMBER}) samples per second", "\n".join(header))
+    rate = any_number(found[1]) if found else None
+    headings = []
+    for line in header:
+        if channel := re.search(r"(Channel \w+): '(.*)',", line):
+            unit = re.search(r"engineering units: ([^,]*),|raw ADC", line)
+            unit_name = "" if unit is None else "ADC counts" if unit[1] is None else unit[1].strip()
+            headings.append(Heading(channel[2].strip() or channel[1], unit_name, rate))
+        elif digital := re.match(r'"?(Digitals? [^:(]*)', line):
+            headings.append(Heading(digital[1].strip(), rate=rate))
+    counts = [int(n) for n in re.findall(r"(\d+) values(?!.*extrapolated)", "\n".join(header))]
+    try:
+        block = read_table(body, notation, headings, ragged=True)
+    except FileFormatError as error:
+        # An extrapolated channel runs on a little beyond the others, and can be spared there.
+        overhang = body.after(max(counts, default=0))
+        if not (found and counts) or len(overhang.head(1001)) > 1000:
+            raise
+        block = read_table(replace(body, stop=overhang.start), notation, headings, ragged=True)
+        fault = str(error).partition(", which")[0]
+        block.notes.append(Alert(f"The rows after the stated {max(counts)} are left out: {fault}."))
+    return [_at_one_rate(block)]
+
+
+def _at_one_rate(block: Block) -> Block:
+    """Warn if the lengths of the channels belie the single rate that a header gives."""
+    lengths = [len(channel.values) for channel in block.channels]
+    if max(lengths) > 1.5 * min(lengths):
+        block.notes.append(
+            Alert(
+                f"The channels have from {min(lengths)} to {max(lengths)} samples, so their rates "
+                "may differ, but all are read at one. Export them all at the highest rate."
+            )
+        )
+    return block
+
+
+def _acqknowledge(text: Text) -> list[Block]:
+    """Two lines name each channel and its unit. A row of sample counts may head the numbers."""
+    lines = text.head(MAX_HEADER_LINES)
+    at, found = next(
+        (i, m) for i, x in enumerate(lines) if (m := re.match(rf"({_NUMBER}) (\w+)/sample", x))
+    )
+    rate = rate_of((any_number(found[1]) or 0) * (seconds_in(found[2]) or 0))
+    count = int(lines[at + 1].split()[0])
+    described = [line.strip(" \t,;") for line in lines[at + 2 : at + 2 + 2 * count]]
+    headings = [Heading(n, u, rate) for n, u in zip(described[::2], described[1::2], strict=True)]
+    table = text.after(at + 2 + 2 * count)
+    notation = sniff(table.head(200))
+    names, second = map(notation.split, table.head(2))
+    has_counts = not second[0] or all(re.fullmatch(r"\d+( samples)?", cell) for cell in second)
+    times = [Heading("time", names[0])] if len(names) > count else []
+    body = table.after(1 + has_counts)
+    return [_at_one_rate(read_table(body, notation, times + headings, ragged=True))]
+
+
+_DIALECTS: tuple[tuple[str, str, Callable[[Text], list[Block]]], ...] = (
+    ("Delsys EMGworks", r'^"?Label: .* Sampling frequency: ', _emgworks),
+    ("Trigno Discover", r'^"?Application:.*Trigno Discover', _discover),
+    ("Noraxon", r'^"?type[ "]*[\t;,].*begin_time.*frequency', _noraxon),
+    ("Vicon Nexus", rf"^\"?\d.*\n(?:.*\n){{1,4}}{NAMES_ROW}", read_vicon),
+    ("OpenSignals", r"^# OpenSignals Text File Format", _opensignals),
+    ("LabChart", r'^"?Interval=.*\n(?:"?\w+=.*\n){0,12}"?ChannelTitle=', _labchart),
+    ("LabVIEW", r'^"?LabVIEW Measurement', read_labview),
+    ("OpenSim", r'^[ \t"]*endheader', _opensim),
+    ("Biometrics", r"^\"?Channel \w+: '.*', \d+ values", _biometrics),
+    ("AcqKnowledge", r"^[\d.,]+ \w+/sample.*\n\d+ channels?", _acqknowledge),
+)

@@ -1,0 +1,113 @@
+"""What a name says: its unit, and whether it is a time or a sampling rate."""
+
+import re
+
+import numpy as np
+
+from myofuse.io.formats.cells import DAY
+from myofuse.io.formats.contents import Clock
+from myofuse.signals.arrays import Array
+
+_SECONDS = {
+    name: size
+    for size, names in {
+        1.0: "s sec secs second seconds",
+        1e-3: "ms msec msecs millis millisec millisecond milliseconds",
+        1e-6: "us μs usec micros microsec microsecond microseconds",
+        1e-9: "ns nsec nanos nanosecond nanoseconds",
+        60.0: "min mins minute minutes",
+    }.items()
+    for name in names.split()
+}
+_SIMPLE_UNIT = (
+    r"(?:[nuµμmckd]?(?:v|volts?|n|nm|newtons?|m|g|gf|s|sec|pa|hz|a|w|l|t|rad|tesla|ohms?)|deg(?:rees?)?"
+    r"|radians?|dps|rpm|°c?|%\s?(?:mvi?c|bw)?|lbf?|lbs|a\.?u\.?|counts?|adc|bits?|lsb|mmhg|cmh2o"
+    r"|min|(?:milli|micro)?seconds?|samples?|units?)(?:\^?-?[23²³])?"
+)
+_UNIT = re.compile(rf"{_SIMPLE_UNIT}(?:\s?[/.*·-]\s?{_SIMPLE_UNIT}){{0,3}}", re.IGNORECASE)
+_BRACKETED = re.compile(r"(.*?)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))", re.DOTALL)
+_TIME_WORDS = re.compile(
+    r"times?|timestamps?|datetime|elapsed|clock|unix(?:time)?"
+    r"|zeit|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間"
+)
+_RATE_NAME = re.compile(
+    r"(?:fs|sr|sf|sfreq|srate|fsamp|fsample|rate|hz|fchz|(?:data|frame)rate"
+    r"|samp(?:le|les|ling)?(?:rate|freq|frequency|persecond))(?:in)?(?:hz)?"
+)
+_UNIX_SECONDS = (6e8, 5e9)  # the years 1989 to 2128
+_SERIAL_DAYS = 3e4  # the year 1982 in Excel
+
+
+def words(name: str) -> list[str]:
+    """Split a name at spaces, punctuation and camel-case humps, in lower case."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).casefold())
+
+
+def split_brackets(name: str) -> tuple[str, str]:
+    """Return what stands before and within a name's closing brackets."""
+    found = _BRACKETED.fullmatch(name) if len(name) < 256 else None
+    return (found[1].strip(), (found[2] or found[3] or "").strip()) if found else (name, "")
+
+
+def is_unit(text: str) -> bool:
+    """Whether `text` spells a unit that is usual in biomechanics."""
+    return _UNIT.fullmatch(text) is not None
+
+
+def unit_in(name: str) -> str:
+    """Return the unit of a name such as ``"Force (N)"``, or ``"Force,N"``, or nothing."""
+    inner = split_brackets(name)[1] or name.partition(",")[2].strip()
+    return inner if is_unit(inner) else ""
+
+
+def seconds_in(unit: str) -> float | None:
+    """Return the length of a unit of time, or None if it is no such unit."""
+    return _SECONDS.get(unit.strip().casefold())
+
+
+def names_rate(name: str) -> bool:
+    """Whether `name` is a usual name for a sampling rate in Hz."""
+    return _RATE_NAME.fullmatch("".join(words(name))) is not None
+
+
+def names_interval(name: str) -> bool:
+    """Whether `name` is a usual name for a sampling interval in seconds."""
+    joined = "".join(words(name))
+    return joined in ("ts", "dt", "sampletime", "sampleinterval", "samplinginterval")
+
+
+def names_time(name: str, unit: str = "", *, loosely: bool = True) -> bool:
+    """Whether `name` could head a time column, as even ``t2`` and ``t_emg`` do `loosely`."""
+    if unit and is_unit(unit) and seconds_in(unit) is None:  # T (Nm) is a torque
+        return False
+    every = words(name)
+    rest = [word for word in every if word not in _SECONDS]
+    if rest in ([], ["x"]):
+        return len(rest) < len(every) or (bool(rest) and seconds_in(unit) is not None)
+    is_t = "t" in rest or re.fullmatch(r"ts?\d*", "".join(rest)) is not None
+    stems = {word.rstrip("0123456789") for word in rest}
+    return any(map(_TIME_WORDS.fullmatch, stems)) or rest == ["x", "value"] or (loosely and is_t)
+
+
+def as_clock(name: str, values: Array, unit: str = "") -> Clock | None:
+    """Return a column as a clock if it is named as one and rises like one."""
+    if not names_time(name, unit):
+        return None
+    known = np.isfinite(values)
+    stamps = values if known.all() else values[known]
+    if len(stamps) and stamps[0] >= 0 == stamps[-1] and stamps.any():  # padded with zeros
+        stamps = np.trim_zeros(stamps, "b")
+    rises, falls = (stamps[1:] > stamps[:-1]).sum(), (stamps[1:] < stamps[:-1]).sum()
+    if len(values) > 1 and len(stamps) and rises <= 10 * falls:
+        return None
+    size = seconds_in(unit) or next(filter(None, map(seconds_in, words(name)[::-1])), None)
+    first = stamps[0] if len(stamps) else 0.0
+    for scale in [size] if size else [1.0, 1e-3, 1e-6, 1e-9]:
+        if _UNIX_SECONDS[0] < first * scale < _UNIX_SECONDS[1]:
+            return Clock(name, values * scale, absolute=True)
+    # Excel and MATLAB count dates in days. As seconds, such steps would mean over 100 kHz.
+    if size is None and first > _SERIAL_DAYS and 0 < stamps[-1] - first < 1e-5 * len(stamps):
+        return Clock(name, values * DAY, absolute=True)
+    return Clock(
+        name, values if size is None or size == 1 else values * size, has_unit=size is not None
+    )

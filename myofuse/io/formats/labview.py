@@ -1,0 +1,87 @@
+"""LabVIEW measurement files (.lvm)."""
+
+import re
+from dataclasses import replace
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from myofuse.io.formats.cells import Notation, any_number, delimiter_after, sniff
+from myofuse.io.formats.columns import Heading, read_table, split_at_restarts
+from myofuse.io.formats.contents import Block, Channel, Clock, rate_of
+from myofuse.io.formats.text import Text
+
+
+def read_labview(text: Text) -> list[Block]:
+    """Read the segments, each with its own header. Those that carry on in time are one block."""
+    header, *segments = text.split(rb'"?Channels"?[\t,;]')
+    delimiter = delimiter_after("Channels", segments[0].head(1)[0])
+    found = re.search(r'^"?Decimal_Separator"?."?([.,])', "\n".join(header.lines()), re.MULTILINE)
+    blocks = [_segment(part, delimiter, found[1] if found else None) for part in segments]
+    runs = [0]
+    for last, block in pairwise(blocks):
+        same = [(c.name, c.rate) for c in last.channels] == [
+            (c.name, c.rate) for c in block.channels
+        ]
+        later = same and all(
+            a.clock and b.clock and b.clock.stamps[0] > a.clock.stamps[-1]
+            for a, b in zip(last.channels, block.channels, strict=True)
+        )
+        runs.append(runs[-1] + (not later))
+    grouped = groupby(zip(runs, blocks, strict=True), key=lambda pair: pair[0])
+    joined = (_end_to_end([block for _, block in run]) for _, run in grouped)
+    return [_without_default_rate(part) for block in joined for part in split_at_restarts(block)]
+
+
+def _segment(segment: Text, delimiter: str, decimal: str | None) -> Block:
+    header, table = segment.split(rb'"?X_Value')[:2]
+    body = table.after(1).split(rb"(?:Notes|Test_\w+|UUT_\S+|\*\*\*Start_Special)[\t,;*]")[0]
+    notation = Notation(delimiter, decimal or sniff(body.head(200)).decimal)
+    names = notation.split(table.head(1)[0])
+    names = names[:-1] if names[-1] == "Comment" else names
+    stated = {row[0]: row + [""] * len(names) for row in map(notation.split, header.lines()) if row}
+    blank, headings = [""] * len(names), []
+    for index, name in enumerate(names):
+        if name == "X_Value":
+            headings.append(Heading(name, "s"))
+            continue
+        interval, start, unit = (
+            stated.get(key, blank)[index] for key in ("Delta_X", "X0", "Y_Unit_Label")
+        )
+        headings.append(
+            Heading(name, unit, rate_of(any_number(interval)), any_number(start) or 0.0)
+        )
+    block = read_table(body, notation, headings, ragged=True, remarks=True)
+    measured = (c for c in block.channels if not np.isnan(c.values).all())
+    block.channels = [_with_clock(c) for c in measured if c.name != "X_Value"]
+    return block
+
+
+def _with_clock(channel: Channel) -> Channel:
+    if channel.rate is None or (channel.clock and np.isfinite(channel.clock.stamps).any()):
+        return channel
+    times = channel.start + np.arange(len(channel.values)) / channel.rate
+    return replace(channel, clock=Clock("X0", times))
+
+
+def _without_default_rate(block: Block) -> Block:
+    """LabVIEW gives an interval of 1 s to samples that came without one. That only counts them."""
+
+    def undone(channel: Channel) -> Channel:
+        counts = channel.clock is None or (np.diff(channel.clock.stamps) == 1).all()
+        return replace(channel, rate=None, clock=None if counts else channel.clock)
+
+    return replace(block, channels=[undone(c) if c.rate == 1 else c for c in block.channels])
+
+
+def _end_to_end(blocks: list[Block]) -> Block:
+    if len(blocks) == 1:
+        return blocks[0]
+    channels = []
+    for parts in zip(*(block.channels for block in blocks), strict=True):
+        clock = Clock("X_Value", np.concatenate([c.clock.stamps for c in parts if c.clock]))
+        channels.append(
+            replace(parts[0], values=np.concatenate([c.values for c in parts]), clock=clock)
+        )
+    note = f"{len(blocks)} segments follow one another in time, and are read as one."
+    return Block(channels, notes=[note, *(note for block in blocks for note in block.notes)])

@@ -1,0 +1,149 @@
+"""MAT files of every version, and the layouts that acquisition software gives them."""
+
+import re
+from collections.abc import Mapping
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from myofuse.io.formats.contents import Alert, Block, Channel, listed, rate_of
+from myofuse.io.formats.labels import as_clock, seconds_in, unit_in
+from myofuse.io.formats.variables import blocks_of, numbers, texts
+
+_HANDLE = 0xDD000000  # the first of the numbers that stand in a file for an object
+
+
+def read_mat(file: Path) -> list[Block]:
+    """Read the numeric variables of a MAT file. Objects, such as tables, cannot be read."""
+    import pymatreader
+
+    loaded = pymatreader.read_mat(file)
+    with file.open("rb") as stream:
+        is_hdf5 = b"7.3" in stream.read(12)
+    variables = {
+        name: value
+        for name, value in (_sorted(loaded) if is_hdf5 else loaded).items()
+        if not name.startswith(("__", "#"))
+    }
+    objects: list[str] = []
+    blocks = _layout(_without_objects(variables, "", objects))
+    if objects:
+        note = Alert(
+            f"Left out because they are tables or other objects: {listed(dict.fromkeys(objects))}. "
+            "Save a table with writetable or writetimetable, or as plain arrays."
+        )
+        for block in blocks:
+            block.notes.append(note)
+    return blocks
+
+
+def _without_objects(value: Any, name: str, objects: list[str]) -> Any:
+    """Take out each object, of which a file holds only a handle, and add its name to `objects`."""
+    if _is_object(value):
+        # SciPy before 1.18 files an object under "None", and keeps its name in a field.
+        objects.append(value["s0"][0].decode() if name == "None" else name)
+        return None
+    if isinstance(value, list):
+        return [_without_objects(item, name, objects) for item in value]
+    if isinstance(value, dict):
+        path = f"{name}." if name else ""
+        fields = {key: _without_objects(value[key], path + key, objects) for key in value}
+        return {key: field for key, field in fields.items() if field is not None}
+    return value
+
+
+def _is_object(value: Any) -> bool:
+    if isinstance(value, dict):
+        return "_TypeSystem" in value or value.keys() == {"s0", "s1", "s2", "arr"}
+    return getattr(value, "dtype", None) == np.uint32 and _HANDLE in np.ravel(value)[:1]
+
+
+def _layout(variables: Mapping[str, Any]) -> list[Block]:
+    if {"Channels", "Fs", "Data"} <= variables.keys():
+        return _delsys(variables)
+    if {"data", "datastart", "dataend", "samplerate", "titles"} <= variables.keys():
+        return _labchart(variables)
+    if "data_block1" in variables or {"data", "ticktimes"} <= variables.keys():
+        return _labchart_matrices(variables)
+    if {"data", "isi", "isi_units", "labels", "units"} <= variables.keys():
+        return _biopac(variables)
+    return blocks_of(variables)
+
+
+def _sorted(value: Any) -> Any:
+    """Order the fields, which pymatreader returns from HDF5 in a different order each run."""
+    if isinstance(value, dict):
+        return {key: _sorted(value[key]) for key in sorted(value)}
+    return [_sorted(item) for item in value] if isinstance(value, list) else value
+
+
+def _delsys(variables: Mapping[str, Any]) -> list[Block]:
+    """EMGworks puts a channel in each row, and pads the slower ones with zeros or NaN."""
+    names = texts(variables["Channels"])
+    rates = np.broadcast_to(np.asarray(variables["Fs"], dtype=float).ravel(), len(names))
+    rows = np.atleast_2d(np.asarray(variables["Data"], dtype=float))
+    rows = rows if len(rows) == len(names) else rows.T
+    times = np.atleast_2d(np.asarray(variables.get("Time", 0), dtype=float))
+    starts = np.broadcast_to(
+        (times if len(times) in (1, len(names)) else times.T)[:, 0], len(names)
+    )
+    seconds = rows.shape[1] / rates.max()
+    channels = []
+    for name, rate, row, start in zip(names, rates, rows, starts, strict=True):
+        length = max(round(seconds * rate), len(np.trim_zeros(np.nan_to_num(row), "b")))
+        channels.append(Channel(name, row[:length], unit_in(name), float(rate), float(start)))
+    return [Block(channels)]
+
+
+def _labchart(variables: Mapping[str, Any]) -> list[Block]:
+    """LabChart puts every channel of every block end to end in one vector."""
+    names, units = texts(variables["titles"]), texts(variables.get("unittext"))
+
+    def table(key: str, default: float = 0.0) -> Any:
+        shape = np.reshape(variables["datastart"], (len(names), -1)).shape
+        return np.reshape(variables[key], shape) if key in variables else np.full(shape, default)
+
+    data = np.asarray(variables["data"], dtype=float).ravel()
+    first, last, rates = table("datastart"), table("dataend"), table("samplerate")
+    unit_numbers, offsets, scales = (
+        table("unittextmap"),
+        table("scaleoffset"),
+        table("scaleunits", 1),
+    )
+    blocks = [Block([]) for _ in first.T]
+    for at in zip(*np.nonzero(first > 0), strict=True):
+        values = (data[int(first[at]) - 1 : int(last[at])] + offsets[at]) * scales[at]
+        unit = units[int(unit_numbers[at]) - 1] if unit_numbers[at] > 0 else ""
+        blocks[at[1]].channels.append(Channel(names[at[0]], values, unit, float(rates[at])))
+    return blocks
+
+
+def _labchart_matrices(variables: Mapping[str, Any]) -> list[Block]:
+    """LabChart's older export gives each block a matrix, with a channel in each row."""
+    blocks = []
+    suffixes = [key[4:] for key in variables if re.fullmatch(r"data(?:_block\d+)?", key)]
+    for suffix in sorted(suffixes, key=lambda suffix: (len(suffix), suffix)):
+        rows = np.atleast_2d(np.asarray(variables[f"data{suffix}"], dtype=float))
+        scales = np.atleast_2d(variables.get(f"scale{suffix}", [1, 0]))
+        names, units = (texts(variables.get(key + suffix)) for key in ("titles", "units"))
+        times = numbers(variables.get(f"ticktimes{suffix}"))
+        clock = None if times is None else as_clock("time", times, "s")
+        described = zip_longest(scales[:, :1] * (rows + scales[:, 1:]), names, units, fillvalue="")
+        channels = [
+            Channel(name or f"ch{number}", np.asarray(values, dtype=float), unit, clock=clock)
+            for number, (values, name, unit) in enumerate(described, 1)
+        ]
+        blocks.append(Block(channels))
+    return blocks
+
+
+def _biopac(variables: Mapping[str, Any]) -> list[Block]:
+    """AcqKnowledge gives a matrix, and the interval between samples with its unit."""
+    size = seconds_in(texts(variables["isi_units"])[0])
+    names = texts(variables["labels"])
+    columns = np.asarray(variables["data"], dtype=float).reshape(-1, len(names)).T
+    rate = rate_of((size or 0) * float(variables["isi"]))
+    described = zip(names, columns, texts(variables["units"]) or [""] * len(names), strict=True)
+    return [Block([Channel(name, values, unit, rate) for name, values, unit in described])]

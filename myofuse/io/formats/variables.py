@@ -1,0 +1,232 @@
+"""Channels from named arrays, as MAT and npz files hold them."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from myofuse.io.formats.contents import (
+    Alert,
+    Block,
+    Channel,
+    Clock,
+    limit_channels,
+    listed,
+    rate_of,
+)
+from myofuse.io.formats.labels import as_clock, names_interval, names_rate, unit_in, words
+from myofuse.signals.arrays import Array
+from myofuse.signals.errors import FileFormatError
+
+_SAMPLES = ("values", "data", "signal", "signals", "samples")
+_LABELS = re.compile(
+    r"(?:ch|chan|channel|col|column|muscle)?(?:label|name|title)s?|(?:channel|column|muscle)s"
+    r"|description"
+)
+_SETTINGS = ("info", "header", "hdr", "meta", "metadata", "params", "settings", "config")
+_NUMBERED = re.compile(r".*(?:ch|signal)_?\d+", re.IGNORECASE)
+_SHORTEST = 16  # samples; a shorter vector beside long ones is a setting
+_Found = Iterator[tuple[tuple[int, ...], Channel | str]]
+"""Channels and notes, each with the indices of the cells that it lies in."""
+
+
+@dataclass(frozen=True)
+class _Place:
+    """Where a variable stands, and what the structs around it say of its times and names."""
+
+    name: str = ""
+    cell: tuple[int, ...] = ()
+    rate: float | None = None
+    clocks: tuple[Clock, ...] = ()
+    labels: tuple[list[str], ...] = ()
+
+    def field(self, key: str) -> "_Place":
+        name = self.name if self.name and key.casefold() in _SAMPLES else f"{self.name}.{key}"
+        # A time vector named after the variable, as t_emg is, comes first.
+        clocks = sorted(self.clocks, key=lambda clock: key.casefold() not in words(clock.name))
+        return replace(self, name=name.removeprefix("."), clocks=tuple(clocks))
+
+    def names_for(self, count: int) -> list[str] | None:
+        return next((names for names in self.labels if len(names) == count), None)
+
+
+def blocks_of(variables: Mapping[str, Any]) -> list[Block]:
+    """Return the channels of nested variables. The cells of a cell array are separate blocks."""
+    while len(variables) == 1 and _is_container(only := next(iter(variables.values()))):
+        variables = only
+    blocks: dict[tuple[int, ...], Block] = defaultdict(lambda: Block([]))
+    left_out: list[str] = []
+    for cell, found in _walk(variables, _Place()):
+        if isinstance(found, Channel):
+            blocks[cell].channels.append(found)
+        else:
+            (left_out if isinstance(found, Alert) else blocks[cell].notes).append(found)
+    cells = sorted(cell for cell, block in blocks.items() if block.channels)
+    for cell in cells:
+        blocks[cell].notes += left_out
+    if not cells:
+        raise FileFormatError(
+            "it has no numeric vector or matrix. Tables, objects and arrays of three or more "
+            "dimensions cannot be read: save a table with writetable or writetimetable, or each "
+            "trial as plain arrays with time running down"
+        )
+    return [_tidy(blocks[cell], ",".join(str(i + 1) for i in cell)) for cell in cells]
+
+
+def numbers(value: Any) -> Array | None:
+    """Return a variable as floats without its axes of length 1, or None if it is not numeric."""
+    if isinstance(value, np.ndarray | np.number | int | float):
+        array = np.asarray(value)
+        if array.dtype.kind in "fiub":
+            return array.astype(np.float64, copy=False).squeeze()
+    return None
+
+
+def texts(value: Any) -> list[str]:
+    """Return the strings of a char matrix, a cell array or one string; else nothing."""
+    if isinstance(value, str) or (isinstance(value, np.ndarray) and value.dtype.kind == "U"):
+        value = np.ravel(value).tolist()
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        return [item.strip(" \0") for item in value]
+    return []
+
+
+def _scalar(value: Any) -> float | None:
+    array = numbers(value) if np.isscalar(value) or getattr(value, "size", 0) == 1 else None
+    return float(array) if array is not None and np.isfinite(array) else None
+
+
+def _is_container(value: Any) -> bool:
+    return isinstance(value, Mapping) and not any(key.casefold() in _SAMPLES for key in value)
+
+
+def _walk(struct: Mapping[str, Any], place: _Place) -> _Found:
+    if {"codes", "times"} <= struct.keys():  # Spike2's markers: what was pressed, and when
+        return
+    clocks = {
+        key: clock
+        for key, value in struct.items()
+        if (array := numbers(value)) is not None and array.ndim == 1 and array.size > 1
+        if (clock := as_clock(key, array))
+    }
+    labels = [texts(v) for key, v in struct.items() if _LABELS.fullmatch("".join(words(key)))]
+    place = replace(
+        place,
+        rate=_shared_rate(struct) or place.rate,
+        clocks=(*clocks.values(), *place.clocks),
+        labels=(*labels, *place.labels),
+    )
+    for key, value in struct.items():
+        if (
+            isinstance(value, list)
+            or key in clocks
+            or names_rate(key)
+            or _scalar(value) is not None
+        ):
+            continue
+        inner = replace(place.field(key), rate=_rate(struct, key) or place.rate)
+        if isinstance(value, Mapping):
+            yield from _walk(value, inner)
+        elif (array := numbers(value)) is not None and array.size > 1:
+            about = struct if key.casefold() in _SAMPLES else {}
+            if value.dtype == np.int16 and {"interval", "scale", "offset"} <= about.keys():
+                array = array * about["scale"] + about["offset"]  # Spike2, exported as integers
+            yield from ((place.cell, found) for found in _channels(array, inner, about))
+        elif np.iscomplexobj(value) and np.size(value) >= _SHORTEST:
+            yield place.cell, Alert(f"Left out because it holds complex numbers: {inner.name!r}.")
+    yield from _walk_cells({k: v for k, v in struct.items() if isinstance(v, list)}, place)
+
+
+def _walk_cells(cells: Mapping[str, list[Any]], place: _Place) -> _Found:
+    """Walk cell arrays side by side. Labelled vectors are channels; other cells are trials."""
+    count = max((len(cell) for cell in cells.values() if not texts(cell)), default=0)
+    names = place.names_for(count)
+    for index in range(count):
+        element = {key: cell[index] for key, cell in cells.items() if index < len(cell)}
+        found = list(_walk(element, replace(place, cell=(*place.cell, index))))
+        if names and len(found) == 1 and isinstance(channel := found[0][1], Channel):
+            unit = channel.unit or unit_in(names[index])
+            yield place.cell, replace(channel, name=names[index], unit=unit)
+        else:
+            yield from found
+
+
+def _shared_rate(struct: Mapping[str, Any]) -> float | None:
+    """Return the rate that a struct, or one of settings within it, gives to all its fields."""
+    fields = {key.casefold(): value for key, value in struct.items()}
+    settings = [fields[key] for key in _SETTINGS if isinstance(fields.get(key), Mapping)]
+    # Away from samples, a frequency could as well be that of a stimulus.
+    has_samples = any(word in _SAMPLES for key in struct for word in words(key))
+    frequency = _scalar(fields.get("frequency")) if has_samples else None
+    rates = [_rate(struct, ""), frequency, *(_rate(inner, "") for inner in settings)]
+    return next(filter(None, rates), None)
+
+
+def _rate(struct: Mapping[str, Any], owner: str) -> float | None:
+    """Return the rate that a struct gives to all its fields, or, as in ``fs_emg``, to one."""
+    owner = re.sub(r"(?<=\w)_?(?:data|signal)$", "", owner, flags=re.IGNORECASE)
+    for key, value in struct.items():
+        if owner.casefold() not in key.casefold() or not (number := _scalar(value)) or number < 0:
+            continue
+        rest = key.casefold().replace(owner.casefold(), "", 1)
+        if names_rate(rest):
+            return number
+        if names_interval(rest) or (rest == "interval" and "values" in struct):
+            return rate_of(number)
+    return None
+
+
+def _channels(array: Array, place: _Place, about: Mapping[str, Any]) -> Iterator[Channel | str]:
+    """Yield a vector, or each column of a matrix. `about` may give their unit and start."""
+    if array.ndim > 2:
+        yield Alert(f"Left out because it has {array.ndim} dimensions: {place.name!r}.")
+        return
+    lengths = [len(clock.stamps) for clock in place.clocks]
+    if array.ndim == 2 and len(array) not in lengths:
+        rows, columns = array.shape
+        if columns > rows and columns >= _SHORTEST and columns not in lengths:
+            yield f"{place.name!r} is {rows} × {columns}, so each row is taken as a channel."
+        array = array.T if columns > rows or columns in lengths else array
+    count = 1 if array.ndim == 1 else array.shape[1]
+    limit_channels(count)
+    title = _title(place.name, about)
+    stem = title + "_" * title[-1:].isdigit()
+    numbered = [f"{stem}{i + 1}" for i in range(count)]
+    names = [title] if count == 1 else place.names_for(count) or numbered
+    units = texts(about.get("units", about.get("unit")))
+    units = units if len(units) == count else (units if len(units) == 1 else [""]) * count
+    series = list(zip(names, units, array.reshape(len(array), count).T, strict=True))
+    clock = next((clock for clock in place.clocks if len(clock.stamps) == len(array)), None)
+    if count > 1 and names is not numbered and (own := as_clock(names[0], array[:, 0], units[0])):
+        clock, series = own, series[1:]
+    start = _scalar(about.get("start", about.get("begin_time"))) or 0.0
+    for name, unit, values in series:
+        yield Channel(name, values, unit or unit_in(name), place.rate, start, clock, place.name)
+
+
+def _title(name: str, about: Mapping[str, Any]) -> str:
+    """Prefer the title within a struct to a name that only numbers it, such as ``trial_Ch3``."""
+    titles = texts(about.get("title", about.get("name")))
+    return titles[0] if len(titles) == 1 and titles[0] and _NUMBERED.fullmatch(name) else name
+
+
+def _tidy(block: Block, name: str) -> Block:
+    """Drop the short vectors of a saved workspace, and point out lengths that differ."""
+    shortest = min(_SHORTEST, max(len(c.values) for c in block.channels) / 2)
+    kept = [c for c in block.channels if c.clock or len(c.values) >= shortest]
+    notes, unclocked = list(block.notes), [c for c in kept if not c.clock]
+    for rate in dict.fromkeys(c.rate for c in unclocked):
+        lengths = {c.name: len(c.values) for c in unclocked if c.rate == rate}
+        usual = Counter(lengths.values()).most_common(1)[0][0]
+        odd = {key: max(n / usual, usual / n) for key, n in lengths.items() if abs(n - usual) > 1}
+        if odd:
+            note = (
+                f"Most variables have {usual} samples, but not {listed(odd)}. "
+                "All are read at one rate; check that they share it."
+            )
+            other_rate = any(1.5 < r < 50 and abs(r / round(r) - 1) < 1e-3 for r in odd.values())
+            notes.append(Alert(note) if other_rate else note)
+    return Block(kept, name, notes)

@@ -1,0 +1,99 @@
+"""What a recipe and its fitted estimator must offer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myofuse.filters.fault import Fault
+from myofuse.model.frontend import Frames, Frontend
+from myofuse.model.training import TrainingData
+from myofuse.signals.arrays import Array
+from myofuse.signals.blocks import Block, State
+from myofuse.signals.storable import storable
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """What an estimator makes of n frames.
+
+    Attributes
+    ----------
+    values : ndarray, shape (n,)
+        The estimate, in the target's unit.
+    members : mapping of str to ndarray, shape (n,)
+        The estimates that were fused, such as one a sensor.
+    spread : ndarray, shape (n,), optional
+        Proportional to the expected error. Intervals are scaled by it.
+    faults : ndarray of int, shape (n, channels), optional
+        A `myofuse.filters.Fault` for each of the front end's channels.
+    """
+
+    values: Array
+    members: Mapping[str, Array] = field(default_factory=dict)
+    spread: Array | None = None
+    faults: NDArray[np.int8] | None = None
+
+    def faults_in(self, frames: Frames) -> NDArray[np.int8]:
+        """Return `faults`, or the dropouts in `frames` if the estimator looks for none."""
+        return frames.missing * np.int8(Fault.DROPOUT) if self.faults is None else self.faults
+
+
+class Estimator(Protocol):
+    """A fitted recipe: a front end, and a step from its frames to estimates.
+
+    ``str(estimator)`` is the body of `Model.summary`. An estimator that cross-validates itself
+    offers the result as a `calibration` attribute, a `Calibration`.
+    """
+
+    @property
+    def frontend(self) -> Frontend:
+        """The way from raw channels to frames."""
+
+    @property
+    def causal(self) -> bool:
+        """Whether `step` is causal. The front end answers for itself."""
+
+    def step(self, frames: Frames, state: State, /) -> tuple[Estimates, State]:
+        """Return an estimate for each of one or more frames, and the next state."""
+
+
+class Recipe(Protocol):
+    """The specification of a whole pipeline."""
+
+    def fit(self, data: TrainingData, /) -> Estimator:
+        """Learn everything from the training data."""
+
+
+@storable("recipes.BlockEstimator")
+@dataclass(frozen=True, eq=False)
+class BlockEstimator:
+    """A front end followed by one block. The estimate is NaN while any input is missing.
+
+    Attributes
+    ----------
+    frontend : Frontend
+    block : Block
+        From frames, shape (n, columns), to the estimate, shape (n,) or (n, 1).
+    description : str
+        What the recipe did, in words. The block's own ``str`` follows it in the summary.
+    """
+
+    frontend: Frontend
+    block: Block
+    description: str
+
+    @property
+    def causal(self) -> bool:
+        """Whether the block is causal."""
+        return self.block.causal
+
+    def step(self, frames: Frames, state: State) -> tuple[Estimates, State]:
+        """Return an estimate for each frame, and the next state."""
+        values, state = self.block.step(frames.values, state)
+        return Estimates(np.where(frames.missing.any(axis=1), np.nan, values.reshape(-1))), state
+
+    def __str__(self) -> str:
+        return f"{self.description}\n\n{self.block}"

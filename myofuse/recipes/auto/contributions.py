@@ -1,0 +1,42 @@
+"""How much each sensor matters, by the held-out error of a linear model."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myofuse.signals.arrays import Array
+from myofuse.sysid.learned.filter_bank import TIME_CONSTANTS, Compression, FilterBank
+from myofuse.sysid.validation import Examples
+
+_PENALTY = 0.02
+
+
+def sensor_contributions(examples: Examples) -> tuple[Array, Array]:
+    """Return the held-out error with each input alone, and without it.
+
+    The first is over the target's standard deviation, the second over the error with all inputs.
+    """
+    bank = FilterBank(Compression.fit(examples.inputs, 0.5), TIME_CONSTANTS, 2, examples.rate)
+    states, y = bank.measured_states(examples), examples.y
+    groups = np.arange(states.shape[1]).reshape(bank.n_inputs, -1)
+    squares = np.zeros(1 + 2 * len(groups))
+    for train, test in examples.splits:
+        centre, level = states[train].mean(axis=0), y[train].mean()
+        x = states[train] - centre
+        system = x.T @ x / len(x) + _PENALTY * np.eye(x.shape[1])
+        weights = _variants(system, x.T @ (y[train] - level) / len(x), groups)
+        squares += np.sum(((states[test] - centre) @ weights + level - y[test, None]) ** 2, axis=0)
+    errors = np.sqrt(squares / len(y)) / y.std()
+    return errors[1 : 1 + len(groups)], errors[1 + len(groups) :] / errors[0]
+
+
+def _variants(system: Array, cross: Array, groups: NDArray[np.intp]) -> Array:
+    """Return the weights, as columns: of all groups, of each alone, and of all but each."""
+    inverse = np.linalg.inv(system)
+    full = inverse @ cross
+    alone, without = np.zeros((2, len(cross), len(groups)))
+    for i, own in enumerate(groups):
+        alone[own, i] = np.linalg.solve(system[np.ix_(own, own)], cross[own])
+        without[:, i] = full - inverse[:, own] @ np.linalg.solve(
+            inverse[np.ix_(own, own)], full[own]
+        )
+    return np.column_stack([full, alone, without])

@@ -1,0 +1,75 @@
+"""Estimates of a failed channel's measures, made from the channels that still work."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from myofuse.signals.arrays import Array, Mask
+from myofuse.signals.blocks import State, run
+from myofuse.signals.storable import storable
+from myofuse.sysid.learned.filter_bank import Compression, FilterBank
+
+_TIME_CONSTANTS = (0.04, 0.25)
+_PENALTY = 0.05
+_PATTERNS_KEPT = 16
+
+
+@storable("recipes.StandIn")
+@dataclass(frozen=True, eq=False)
+class Imputation:
+    """Replaces NaN by its regression on the recent past of the other columns.
+
+    The regression for each pattern of missing columns follows from one covariance matrix, so
+    any combination of failures is covered without a refit.
+
+    Attributes
+    ----------
+    bank : FilterBank
+    covariance : ndarray, shape (states, states)
+    cross : ndarray, shape (states, columns)
+        The states' covariance with the compressed columns.
+    """
+
+    bank: FilterBank
+    covariance: Array
+    cross: Array
+    causal = True
+
+    @classmethod
+    def fit(cls, trials: Sequence[Array], rate: float) -> "Imputation":
+        """Learn from trials of shape (n, columns), which may hold NaN themselves."""
+        bank = FilterBank(Compression.fit(trials, 0.5), _TIME_CONSTANTS, 2, rate)
+        states = np.vstack([run(bank, x) for x in trials])
+        columns = np.nan_to_num(bank.compression(np.vstack(trials)))
+        return cls(bank, states.T @ states / len(states), states.T @ columns / len(states))
+
+    def step(self, x: Array, state: State) -> tuple[Array, State]:
+        """Return a chunk of shape (n, columns) with every NaN replaced."""
+        states, state = self.bank.step(x, state)
+        missing = np.isnan(x)
+        if not missing.any():
+            return x, state
+        guesses = np.zeros_like(x)
+        changes = np.flatnonzero((missing[1:] != missing[:-1]).any(axis=1)) + 1
+        for start, stop in pairwise([0, *changes, len(x)]):
+            if (absent := missing[start]).any():
+                guesses[start:stop, absent] = states[start:stop] @ self._weights(absent.tobytes())
+        return np.where(missing, self.bank.compression.undo(guesses), x), state
+
+    @cached_property
+    def _weights(self) -> Callable[[bytes], Array]:
+        return lru_cache(_PATTERNS_KEPT)(lambda key: self._regress(np.frombuffer(key, dtype=bool)))
+
+    def _regress(self, absent: Mask) -> Array:
+        # With every column gone for a moment, their own recent past is all that is left.
+        used = np.repeat(~absent | absent.all(), len(self.covariance) // len(absent))
+        system = self.covariance[np.ix_(used, used)] + _PENALTY * np.eye(used.sum())
+        weights = np.zeros((len(used), absent.sum()))
+        weights[used] = np.linalg.solve(system, self.cross[np.ix_(used, absent)])
+        return weights
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_weights"}

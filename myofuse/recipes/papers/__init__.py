@@ -1,0 +1,1 @@
+"""A recipe for each published method, a module a paper. `potluri2013` is the shortest to read."""

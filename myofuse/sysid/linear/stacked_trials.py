@@ -1,0 +1,234 @@
+"""Training trials in the form that the fits compute on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.linalg import lapack
+
+from myofuse.signals.arrays import Array, require_samples
+from myofuse.sysid.linear.model import LinearModel
+from myofuse.sysid.linear.stability import REFLECTION_BOUND
+
+
+class Orders(NamedTuple):
+    """One input's numerator length, number of poles and delay, as in MATLAB."""
+
+    nb: int
+    nf: int
+    nk: int
+
+
+@dataclass(frozen=True, eq=False)
+class StackedTrials:
+    """Standardised trials, end to end, each behind a lead-in that holds its resting level.
+
+    The lead-in is longer than any delay and has no weight. So a delayed signal is a plain shift
+    of the whole array, and yet nothing crosses from one trial to the next.
+
+    Attributes
+    ----------
+    u : ndarray, shape (inputs, n)
+        All zero for a constant input.
+    y : ndarray, shape (n,)
+        Interpolated where it was not measured.
+    measured, weights : ndarray, shape (n,)
+        1 where y was measured, and where it counts in the cost; else 0.
+    edges : ndarray, shape (trials + 1,)
+        Where each lead-in begins.
+    starts : ndarray, shape (trials,)
+        Where each trial's cost begins.
+    lead : int
+        Samples in a lead-in.
+    radius : float
+        The bound on poles. A time constant longer than any trial cannot be told from drift.
+    ringing : float
+        The bound on alternating poles; see `myofuse.sysid.linear.stability.box`.
+    """
+
+    u: Array
+    y: Array
+    measured: Array
+    weights: Array
+    edges: NDArray[np.intp]
+    starts: NDArray[np.intp]
+    lead: int
+    radius: float
+    u_mean: Array
+    u_scale: Array
+    y_mean: float
+    y_scale: float
+    rest: Array
+    input_range: Array
+    ringing: float = REFLECTION_BOUND
+
+    @classmethod
+    def of(
+        cls,
+        inputs: Sequence[Array],
+        targets: Sequence[Array],
+        orders: Sequence[Orders],
+        gap: int = 0,
+    ) -> StackedTrials:
+        """Stack what `as_examples` returned, for any of these orders and lags up to `gap`."""
+        lead = max(max(nb + nk, nf, gap) for nb, nf, nk in orders) + 1
+        # Earlier outputs depend on more of the unknown past than an initial state can stand for.
+        skip = max(0, *(nb + nk - 1 - nf for nb, nf, nk in orders))
+        edges = np.cumsum([0, *(lead + len(y) for y in targets)])
+        columns = np.ascontiguousarray(np.concatenate(inputs).T)
+        low, high, u_mean = columns.min(axis=1), columns.max(axis=1), columns.mean(axis=1)
+        alive = high - low > 1e-13 * np.maximum(-low, high)
+        columns -= u_mean[:, np.newaxis]
+        power = np.vecdot(columns, columns)
+        # Whether a sample tells more about the one before it than the mean does.
+        smooth = np.vecdot(columns[:, 1:], columns[:, :-1]) > 0.5 * power
+        u_scale = np.where(alive, np.sqrt(power / columns.shape[1]), 1.0)
+
+        u, y = np.empty((len(columns), edges[-1])), np.full(edges[-1], np.nan)
+        for x, target, start, stop in zip(inputs, targets, edges, edges[1:], strict=False):
+            u[:, start : start + lead] = np.where(smooth, x[0], u_mean)[:, np.newaxis]
+            u[:, start + lead : stop], y[start + lead : stop] = x.T, target
+        u -= u_mean[:, np.newaxis]
+        u *= (alive / u_scale)[:, np.newaxis]
+        known = np.isfinite(y)
+        values = y[known]
+        y_mean, y_scale = float(values.mean()), float(values.std())
+        y[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), values)
+        weights = known.astype(float)
+        for start in edges[:-1]:
+            weights[start : start + lead + skip] = 0
+        return cls(
+            u=u,
+            y=(y - y_mean) / y_scale,
+            measured=known.astype(float),
+            weights=weights,
+            edges=edges,
+            starts=np.minimum(edges[:-1] + lead + skip, edges[1:]),
+            lead=lead,
+            radius=math.exp(-1 / np.diff(edges).max()),
+            u_mean=u_mean,
+            u_scale=u_scale,
+            y_mean=y_mean,
+            y_scale=y_scale,
+            rest=np.where(smooth, np.nan, u_mean),
+            input_range=np.column_stack([low, np.where(alive, high, low)]),
+        )
+
+    @cached_property
+    def count(self) -> int:
+        """How many samples count in the cost."""
+        return int(self.weights.sum())
+
+    @cached_property
+    def longest(self) -> int:
+        """Samples in the longest trial."""
+        return int(np.diff(self.edges).max())
+
+    @cached_property
+    def alive(self) -> list[bool]:
+        """Whether each input varies."""
+        return [bool(x.any()) for x in self.u]
+
+    def require(self, parameters: int) -> None:
+        """Refuse data with too few samples for this many parameters."""
+        require_samples(self.count, parameters)
+
+    def with_history(self, count: int) -> Array:
+        """Return the weights, kept only where the `count` samples before have weight too."""
+        weights = self.weights.copy()
+        for lag in range(1, count + 1):
+            weights[lag:] *= self.weights[:-lag]
+        return weights
+
+    def head(self, count: int) -> StackedTrials:
+        """Return the stack up to its first `count` samples with weight; more if they are quiet."""
+        if count >= self.count:
+            return self
+        used = np.flatnonzero(self.weights > 0)[:count]
+        stop = int(used[-1]) + 1
+        if min(x[used].var() for x in (*compress(self.u, self.alive), self.y)) < 0.2:
+            return self.head(2 * count)
+        edges = np.append(self.edges[self.edges < stop], stop)
+        return replace(
+            self,
+            u=np.ascontiguousarray(self.u[:, :stop]),
+            y=self.y[:stop],
+            measured=self.measured[:stop],
+            weights=self.weights[:stop],
+            edges=edges,
+            starts=self.starts[: len(edges) - 1],
+        )
+
+    def filtered(self, b: Array, f: Array, nk: int, x: Array, states: Array | None = None) -> Array:
+        """Return B / F of `x`, delayed. `states`, shape (trials, nf), start a transient in each."""
+        from myofuse.sysid.linear._linear_kernels import divide, multiply
+
+        y = multiply(b, nk, x, self.edges)
+        if states is not None and states.size:
+            places = self.starts[:, np.newaxis] + np.arange(states.shape[1])
+            inside = places < self.edges[1:, np.newaxis]
+            y[places[inside]] += states[inside]
+        divide(f, y, self.edges)
+        return y
+
+    def divided(self, f: Array, x: Array) -> Array:
+        """Return `x` filtered by 1 / F."""
+        from myofuse.sysid.linear._linear_kernels import divide
+
+        y = x.copy()
+        divide(f, y, self.edges)
+        return y
+
+    def model(
+        self,
+        b: Sequence[Array],
+        f: Sequence[Array],
+        nk: Sequence[int],
+        offset: float,
+        rate: float | None,
+        **details: Any,
+    ) -> LinearModel:
+        """Return a model of the standardised data as a model in the data's own units."""
+        b = [part * self.y_scale / scale for part, scale in zip(b, self.u_scale, strict=True)]
+        gains = [top.sum() / bottom.sum() for top, bottom in zip(b, f, strict=True)]
+        offset = float(self.y_mean + self.y_scale * offset - self.u_mean @ gains)
+        details = {"rest": self.rest, "input_range": self.input_range} | details
+        return LinearModel(tuple(b), tuple(f), tuple(nk), offset, rate, **details)
+
+
+def solve_normal(gram: Array, right: Array) -> Array:
+    """Solve normal equations of standardised data. Equal columns share, and zero ones get zero."""
+    ridge = 1e-15 * len(gram)
+    while ridge < 1:
+        damped = gram.copy()
+        damped.flat[:: len(gram) + 1] += ridge * (gram.diagonal() + 1)
+        _, solution, failed = lapack.dposv(damped.T, right, overwrite_a=True)
+        if not failed:
+            return np.asarray(solution)
+        ridge *= 100
+    return np.full(right.shape, np.nan)
+
+
+def regress(rows: Array, target: Array) -> tuple[Array, Array]:
+    """Return the least-squares weights of `rows`, shape (regressors, n), and the residual."""
+    coefficients = solve_normal(rows @ rows.T, rows @ target)
+    return coefficients, target - coefficients @ rows
+
+
+def correlation_time(residual: Array) -> float:
+    """Return how many samples of a residual are worth one independent one; at least 1.
+
+    It is the sum of the autocorrelation over its positive lobe, on both sides.
+    """
+    size = fft.next_fast_len(2 * len(residual), real=True)
+    covariance = fft.irfft(np.abs(fft.rfft(residual, size)) ** 2, size)[: len(residual)]
+    lobe = covariance[: np.argmax(np.append(covariance, 0) <= 0)]
+    return float(2 * lobe.sum() / lobe[0] - 1) if len(lobe) else 1.0

@@ -1,0 +1,1 @@
+"""Physiological models: muscle `activation`, and the `hill` joint model that it drives."""
