@@ -1,7 +1,8 @@
 """File readers and writers, public data, simulators and faults.
 
 `public` loads published recordings, `simulators` makes synthetic ones, and `faults` spoils either.
-`read`, `write` and `diagnose` live in `myofuse.io`.
+`read`, `write` and `diagnose` live in `myofuse.io`. Nothing here imports SciPy until it is needed,
+since every command that reads a file waits for this package.
 """
 
 from myofuse.datasets.faults import FAULT_KINDS, inject_fault

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from myofuse.filters.linear import below_nyquist
 from myofuse.signals.arrays import Array, one_of, positive, whole, within
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.recording import Recording, as_recording
@@ -115,6 +114,8 @@ def _span(name: str, signal: Signal, start: float | None, stop: float | None) ->
 
 
 def _hum(count: int, rate: float, mains: float, rng: np.random.Generator) -> Array:
+    from myofuse.filters.linear import below_nyquist
+
     cycles = below_nyquist("mains", mains, rate) / rate * np.arange(count) + rng.random()
     return np.asarray(np.sin(2 * np.pi * cycles))
 

@@ -19,11 +19,12 @@ from myofuse.signals.errors import (
     FileFormatError,
     InvalidTypeError,
     InvalidValueError,
+    MissingFileError,
     MyofuseError,
     unknown_name,
     warn,
 )
-from myofuse.signals.files import PathLike, existing_file
+from myofuse.signals.files import PathLike, existing_file, files_in
 from myofuse.signals.recording import Recording
 from myofuse.signals.signal import Signal
 
@@ -44,7 +45,8 @@ def read(
     Parameters
     ----------
     path : path, or list of paths
-        Several files are merged: they must hold different channels of the same trial.
+        Several files are merged: they must hold different channels of the same trial. A folder
+        stands for the files in it.
     rate : float, optional
         In Hz, for the channels to which the file gives neither a rate nor times. A rate that
         contradicts the file is an error.
@@ -87,7 +89,9 @@ def _files(path: PathLike | Iterable[PathLike]) -> list[Path]:
         raise InvalidValueError("The list of files to read is empty. Check the pattern or folder.")
     if not all(isinstance(p, str | os.PathLike) for p in paths):
         raise InvalidTypeError(f"Name a file or a list of files, not a {type(path).__name__}.")
-    return [existing_file(p) for p in paths]
+    if not (files := files_in(paths)):
+        raise MissingFileError(f"There are no files in {paths[0]}. Name a file, or its own folder.")
+    return [existing_file(file) for file in files]
 
 
 def _read_one(

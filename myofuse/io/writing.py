@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from myofuse.io.tables import write_csv
 from myofuse.signals.errors import FileAccessError, InvalidValueError
-from myofuse.signals.files import PathLike, atomic_write
+from myofuse.signals.files import PathLike, atomic_write, files_in
 from myofuse.signals.recording import Recording, as_recording
 from myofuse.signals.signal import Signal
 
@@ -38,8 +39,7 @@ def write(
             f"Cannot tell which format to write from the name {file.name!r}. "
             f"End it in one of {', '.join(_WRITERS)}."
         )
-    for source in [inputs] if isinstance(inputs, str | os.PathLike) else inputs:
-        original = Path(source).expanduser()
+    for original in files_in([inputs] if isinstance(inputs, str | os.PathLike) else inputs):
         if file.exists() and original.exists() and file.samefile(original):
             raise FileAccessError(f"{file} is an input, and is not overwritten. Name another file.")
     if not any(map(len, recording.values())):
@@ -55,18 +55,8 @@ def _share_times(recording: Recording) -> bool:
 
 
 def _write_csv(file: Path, recording: Recording) -> None:
-    # Excel takes UTF-8 for a code page unless it is marked.
-    encoding = "utf-8" if "".join(recording).isascii() else "utf-8-sig"
-    with file.open("w", encoding=encoding, newline="") as stream:
-        stream.write(",".join(["time", *map(_csv_name, recording)]) + "\n")
-        recording.to_pandas().to_csv(stream, header=False, lineterminator="\n")
-
-
-def _csv_name(name: str) -> str:
-    """Return a name as one cell on one line, which no spreadsheet will run as a formula."""
-    name = " ".join(name.split())
-    name = f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
-    return '"{}"'.format(name.replace('"', '""')) if re.search(r'[,;"]', name) else name
+    table = recording.to_pandas().rename(columns=lambda name: " ".join(name.split()))
+    write_csv(file, table.reset_index())
 
 
 def _write_storage(file: Path, recording: Recording) -> None:

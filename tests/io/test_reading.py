@@ -1,9 +1,11 @@
+import subprocess
+import sys
+
 import pytest
 
 import myofuse as mf
 from myofuse import Signal
 from myofuse.signals import (
-    FileAccessError,
     InvalidTypeError,
     InvalidValueError,
     MissingFileError,
@@ -26,6 +28,14 @@ def test_merged_files_keep_their_rates_and_tell_equal_names_apart(tmp_path):
     }
 
 
+def test_a_folder_stands_for_its_files_without_what_the_system_keeps_there(tmp_path):
+    paths = files(tmp_path, b="time,emg\n0,1\n0.001,2\n", a="time,force\n0.5,3\n0.6,4\n")
+    for litter in (".DS_Store", "Thumbs.db", "desktop.ini", "~$a.xlsx"):
+        (tmp_path / litter).write_bytes(b"\0")
+    (tmp_path / "plots").mkdir()
+    assert list(mf.read(tmp_path).items()) == list(mf.read(paths[::-1]).items())
+
+
 def test_unix_times_of_merged_files_share_one_zero(tmp_path):
     paths = files(
         tmp_path,
@@ -43,9 +53,10 @@ def test_a_given_rate_goes_to_the_file_that_has_none(tmp_path):
 
 def test_bad_arguments_are_named(tmp_path):
     (path,) = files(tmp_path, a="time,a\n0,1\n0.001,2\n")
+    (tmp_path / "bare").mkdir()
     for arguments, options, error, cause in [
         (tmp_path / "absent.csv", {}, MissingFileError, "absent.csv"),
-        (tmp_path, {}, FileAccessError, "folder"),
+        (tmp_path / "bare", {}, MissingFileError, "no files in.*bare"),
         ([], {}, InvalidValueError, "empty"),
         (3, {}, InvalidTypeError, "int"),
         (path, {"rate": -5}, InvalidValueError, "-5"),
@@ -54,3 +65,9 @@ def test_bad_arguments_are_named(tmp_path):
     ]:
         with pytest.raises(error, match=cause):
             mf.read(arguments, **options)
+
+
+def test_the_reader_loads_without_the_large_libraries():
+    script = "import sys, myofuse; myofuse.read; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
+    assert not {b"scipy", b"pandas", b"h5py", b"numba"} & set(loaded.split())

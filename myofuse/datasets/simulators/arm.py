@@ -1,7 +1,6 @@
 """A simulated two-joint arm, with the EMG and MMG of four muscles."""
 
 import numpy as np
-from scipy import signal
 
 from myofuse.signals.arrays import Array, whole, within
 from myofuse.signals.recording import Recording
@@ -116,6 +115,8 @@ def _band_noise(
     chance: np.random.Generator, shape: tuple[int, ...], band: tuple[float, float], rate: float
 ) -> Array:
     """Return Gaussian noise of about unit variance within `band`, in Hz, along the last axis."""
+    from scipy import signal
+
     sos = signal.butter(2, band, "bandpass", fs=rate, output="sos")
     noise = signal.sosfilt(sos, chance.standard_normal(shape))
     return np.asarray(noise * np.sqrt(rate / 2 / (band[1] - band[0])))

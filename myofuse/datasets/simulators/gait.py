@@ -1,8 +1,6 @@
 """A simulated walk: thigh EMG, a gyroscope on each side of the knee, and the knee's angle."""
 
 import numpy as np
-from scipy import signal
-from scipy.interpolate import CubicSpline
 
 from myofuse.signals.arrays import Array, whole, within
 from myofuse.signals.recording import Recording
@@ -55,6 +53,8 @@ def simulate_gait(*, seed: int = 0, duration: float = 15.0) -> Recording:
     >>> simulate_gait(seed=1, duration=2)["knee"]
     <Signal: 400 samples at 200 Hz, in deg>
     """
+    from scipy.interpolate import CubicSpline
+
     chance = np.random.default_rng(whole("seed", seed, 0))
     time = np.arange(round(within("duration", duration, 1) * _RATE)) / _RATE
 
@@ -79,6 +79,8 @@ def simulate_gait(*, seed: int = 0, duration: float = 15.0) -> Recording:
 
 
 def _cycle(curve: dict[float, int], phase: Array) -> Array:
+    from scipy.interpolate import CubicSpline
+
     return np.asarray(CubicSpline(list(curve), list(curve.values()), bc_type="periodic")(phase))
 
 
@@ -88,6 +90,8 @@ def _emg(
     effort: Array,
     chance: np.random.Generator,
 ) -> Array:
+    from scipy import signal
+
     envelope = sum(
         size * np.exp((np.cos(2 * np.pi * (phase - peak)) - 1) / (2 * np.pi * width) ** 2)
         for peak, width, size in bursts

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
 
 from myofuse.signals.arrays import Array, whole, within
 from myofuse.signals.recording import Recording
@@ -121,6 +120,8 @@ class _Muscle:
 
     def force(self, firings: list[NDArray[np.intp]], samples: int) -> Array:
         """Return the sum of the twitches P·(t/T)·exp(1 − t/T), which saturate as they fuse."""
+        from scipy import signal
+
         force = np.zeros(samples)
         for fired, peak, time in zip(
             firings, self.twitch_peaks, self.contraction_times, strict=True

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from myofuse.io.formats.cells import DAY
 from myofuse.io.formats.contents import Clock
+from myofuse.io.formats.text.cells import DAY
 from myofuse.signals.arrays import Array
 
 _SECONDS = {

@@ -8,19 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
-from myofuse.io.formats.contents import Block, limit_bytes
-from myofuse.io.formats.dialects import read_text
-from myofuse.io.formats.instruments import (
+from myofuse.io.formats.binary.instruments import (
     read_biopac,
     read_c3d,
     read_edf,
     read_tdms,
     read_wfdb,
 )
-from myofuse.io.formats.matlab import read_mat
-from myofuse.io.formats.spreadsheet import read_workbook
-from myofuse.io.formats.text import opened
-from myofuse.io.formats.variables import blocks_of
+from myofuse.io.formats.binary.matlab import read_mat
+from myofuse.io.formats.binary.variables import blocks_of
+from myofuse.io.formats.contents import Block, limit_bytes
+from myofuse.io.formats.text.dialects import read_text
+from myofuse.io.formats.text.lines import opened
+from myofuse.io.formats.text.spreadsheet import read_workbook
 from myofuse.signals.errors import FileFormatError, MyofuseError
 
 _Reader = Callable[[Path], list[Block]]

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 import myofuse as mf
 from myofuse import MyofuseError, MyofuseWarning, Signal
-from myofuse.io.formats import contents, text
-from myofuse.io.formats import table as table_module
+from myofuse.io.formats import contents
+from myofuse.io.formats.text import lines
+from myofuse.io.formats.text import table as table_module
 from myofuse.signals import FileFormatError, InvalidValueError
 from tests.io.exports import EVERY_DIALECT, read_text
 
@@ -224,7 +225,7 @@ def test_limits_are_refused(tmp_path, monkeypatch):
     with pytest.raises(FileFormatError, match=r"10,001 channels.*10,000"):
         read_text(tmp_path, "1," * 10_001 + "\n", rate=1)
     with pytest.raises(FileFormatError, match="line of over"):
-        read_text(tmp_path, "1," * text.MAX_LINE_BYTES, rate=1)
+        read_text(tmp_path, "1," * lines.MAX_LINE_BYTES, rate=1)
     monkeypatch.setattr(contents, "MAX_FILE_BYTES", 100)
     with pytest.raises(FileFormatError, match=f"holds {len(CLEAN.encode())} bytes.*limit is 100"):
         read_text(tmp_path, CLEAN)

@@ -8,20 +8,20 @@ from itertools import takewhile, zip_longest
 
 import numpy as np
 
-from myofuse.io.formats.cells import Notation, any_number, delimiter_after, sniff
-from myofuse.io.formats.columns import Heading, read_table
 from myofuse.io.formats.contents import Alert, Block, Channel, Clock, rate_of
-from myofuse.io.formats.delimited import (
+from myofuse.io.formats.labels import seconds_in, split_brackets
+from myofuse.io.formats.text.cells import Notation, any_number, delimiter_after, sniff
+from myofuse.io.formats.text.columns import Heading, read_table
+from myofuse.io.formats.text.delimited import (
     MAX_HEADER_LINES,
     find_layout,
     header_and_body,
     read_delimited,
     spread,
 )
-from myofuse.io.formats.labels import seconds_in, split_brackets
-from myofuse.io.formats.labview import read_labview
-from myofuse.io.formats.text import Text
-from myofuse.io.formats.vicon import NAMES_ROW, read_vicon
+from myofuse.io.formats.text.labview import read_labview
+from myofuse.io.formats.text.lines import Text
+from myofuse.io.formats.text.vicon import NAMES_ROW, read_vicon
 from myofuse.signals.errors import FileFormatError
 
 _UNEXPECTED_HEADER = (

@@ -7,7 +7,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from myofuse.io.formats.cells import DAY, Notation, could_be_grouped
 from myofuse.io.formats.contents import Alert, Block, Channel, Clock, listed, rate_of
 from myofuse.io.formats.labels import (
     as_clock,
@@ -16,8 +15,9 @@ from myofuse.io.formats.labels import (
     names_time,
     unit_in,
 )
-from myofuse.io.formats.table import parse
-from myofuse.io.formats.text import Text
+from myofuse.io.formats.text.cells import DAY, Notation, could_be_grouped
+from myofuse.io.formats.text.lines import Text
+from myofuse.io.formats.text.table import parse
 from myofuse.signals.arrays import Array, runs
 
 

@@ -6,10 +6,10 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from myofuse.io.formats.cells import Notation, any_number, delimiter_after, sniff
-from myofuse.io.formats.columns import Heading, read_table, split_at_restarts
 from myofuse.io.formats.contents import Block, Channel, Clock, rate_of
-from myofuse.io.formats.text import Text
+from myofuse.io.formats.text.cells import Notation, any_number, delimiter_after, sniff
+from myofuse.io.formats.text.columns import Heading, read_table, split_at_restarts
+from myofuse.io.formats.text.lines import Text
 
 
 def read_labview(text: Text) -> list[Block]:

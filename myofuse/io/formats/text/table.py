@@ -18,10 +18,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from myofuse.io.formats.cells import SPACES, Notation, clock_time, could_be_grouped
 from myofuse.io.formats.contents import THREADS, limit_bytes, limit_channels
 from myofuse.io.formats.labels import is_unit, names_time
-from myofuse.io.formats.text import Text, is_blank
+from myofuse.io.formats.text.cells import SPACES, Notation, clock_time, could_be_grouped
+from myofuse.io.formats.text.lines import Text, is_blank
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import FileFormatError
 

@@ -1,8 +1,7 @@
-"""Text files in any encoding and with any line ends, as stretches of numbered lines."""
+"""Text files as stretches of numbered lines."""
 
 from __future__ import annotations
 
-import codecs
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -11,20 +10,11 @@ from itertools import islice, pairwise
 from mmap import ACCESS_READ, mmap
 from pathlib import Path
 
-import numpy as np
-
+from myofuse.io.decoding import as_utf8, is_plain
 from myofuse.io.formats.contents import Alert
-from myofuse.signals.errors import FileFormatError, InvalidValueError
+from myofuse.signals.errors import FileFormatError
 
 MAX_LINE_BYTES = 2**22
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_DOS_END = b"\x1a"
 _BLANK = ' \r\t,;|"\xa0'
 
 
@@ -100,74 +90,23 @@ def opened(file: Path, encoding: str | None) -> Iterator[tuple[Text, list[str]]]
         with suppress(OSError, ValueError):  # an empty file, or a drive that cannot map
             mapped = mmap(stream.fileno(), 0, access=ACCESS_READ)
         with mapped or nullcontext():
-            if mapped and not encoding and _is_plain(mapped):
+            if mapped and not encoding and is_plain(mapped):
                 yield Text(mapped, 0, len(mapped)), []
             else:
-                yield _decode(stream.read(), encoding)
+                yield decoded(stream.read(), encoding)
 
 
-def _is_plain(data: mmap) -> bool:
-    """Whether `_decode` would leave these bytes as they are."""
-    is_ascii = np.frombuffer(data, dtype=np.int8).min() > 0  # and has no zero byte
-    return bool(is_ascii) and data[-1:] != _DOS_END and not _has_lone_return(data)
-
-
-def _has_lone_return(data: bytes | mmap) -> bool:
-    """Whether a line ends otherwise than on Unix or Windows."""
-    return data.find(b"\r") >= 0 and re.search(rb"\r(?!\n)", data) is not None
-
-
-def _decode(raw: bytes, encoding: str | None) -> tuple[Text, list[str]]:
-    """Turn bytes into UTF-8 text. A byte-order mark overrules `encoding`."""
-    notes: list[str] = []
-    named = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding) or _wide(raw)
-    if named:
-        raw = _recode(raw, named)
-    elif not raw.isascii() and not _is_utf8(raw):
-        # Western text has an accent or a µ here and there; other scripts have them in runs.
-        if re.search(rb"[\x80-\xff]{3}", raw[:65536]):
-            notes.append(
-                Alert(
-                    "The text is not Unicode, and is read as Western European. If names look "
-                    "wrong, give its code page, such as cp1251, with encoding=... or --encoding."
-                )
-            )
-        raw = raw.decode("cp1252", errors="replace").encode()
-    if _has_lone_return(raw):
-        raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    raw = raw.removesuffix(_DOS_END)
-    if (zero := raw.find(b"\0")) >= 0:
-        line = raw.count(b"\n", 0, zero) + 1
+def decoded(raw: bytes, encoding: str | None) -> tuple[Text, list[str]]:
+    """Return the text in `raw`, and any note on its encoding."""
+    data, is_doubtful = as_utf8(raw, encoding)
+    if (zero := data.find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, zero) + 1
         raise FileFormatError(
-            f"it is not text (line {line} has a zero byte), nor a MAT, C3D, EDF, BDF, Excel, npz, "
-            "TDMS, Biopac or WFDB file. If it is not damaged, export it in one of these or as CSV"
+            f"it is not text (line {line} has a zero byte), nor in a binary format that myofuse "
+            "knows. If it is not damaged, export it as CSV, MAT, C3D or EDF"
         )
-    return Text(raw, 0, len(raw)), notes
-
-
-def _wide(raw: bytes) -> str | None:
-    """Recognise UTF-16 without a mark: every other byte of digits and separators is zero."""
-    even, odd = raw[:4096:2], raw[1:4096:2]
-    for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
-        if high.count(0) > 0.9 * len(high) and 0 not in low and 10 in low:
-            return name
-    return None
-
-
-def _recode(raw: bytes, encoding: str) -> bytes:
-    try:
-        return raw.decode(encoding).encode()
-    except LookupError as error:
-        raise InvalidValueError(
-            f"There is no text encoding {encoding!r}. Try one such as cp1250, cp1251 or gbk."
-        ) from error
-    except UnicodeError as error:
-        raise FileFormatError(f"it is not valid {encoding} text ({error})") from error
-
-
-def _is_utf8(raw: bytes) -> bool:
-    try:
-        raw.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
+    doubt = Alert(
+        "The text is not Unicode, and is read as Western European. If names look "
+        "wrong, give its code page, such as cp1251, with encoding=... or --encoding."
+    )
+    return Text(data, 0, len(data)), [doubt] if is_doubtful else []

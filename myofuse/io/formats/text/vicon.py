@@ -5,11 +5,11 @@ from itertools import zip_longest
 
 import numpy as np
 
-from myofuse.io.formats.cells import delimiter_after
-from myofuse.io.formats.columns import Heading, read_table
 from myofuse.io.formats.contents import Block, Clock
-from myofuse.io.formats.delimited import header_and_body, spread
-from myofuse.io.formats.text import Text, is_blank
+from myofuse.io.formats.text.cells import delimiter_after
+from myofuse.io.formats.text.columns import Heading, read_table
+from myofuse.io.formats.text.delimited import header_and_body, spread
+from myofuse.io.formats.text.lines import Text, is_blank
 from myofuse.signals.errors import FileFormatError
 
 NAMES_ROW = r'(?i:[ "]*Frame[ "]*[\t;,][ "]*Sub.Frame)'

@@ -4,8 +4,8 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
 from myofuse.io.formats.contents import Block
-from myofuse.io.formats.dialects import read_text
-from myofuse.io.formats.text import Text
+from myofuse.io.formats.text.dialects import read_text
+from myofuse.io.formats.text.lines import Text
 from myofuse.signals.errors import FileFormatError
 
 _FEWEST_ROWS = 32  # of numbers; a sheet with fewer, beside one with more, holds notes

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from myofuse.io.formats.binary.variables import blocks_of, numbers, texts
 from myofuse.io.formats.contents import Alert, Block, Channel, listed, rate_of
 from myofuse.io.formats.labels import as_clock, seconds_in, unit_in
-from myofuse.io.formats.variables import blocks_of, numbers, texts
 
 _HANDLE = 0xDD000000  # the first of the numbers that stand in a file for an object
 

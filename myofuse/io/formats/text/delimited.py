@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile, zip_longest
 
-from myofuse.io.formats.cells import SPACES, Notation, any_number, is_value, sniff
-from myofuse.io.formats.columns import Heading, read_table, split_at_restarts
 from myofuse.io.formats.contents import Alert, Block, limit_channels
 from myofuse.io.formats.labels import is_unit, names_time, split_brackets
-from myofuse.io.formats.text import Text, is_blank
+from myofuse.io.formats.text.cells import SPACES, Notation, any_number, is_value, sniff
+from myofuse.io.formats.text.columns import Heading, read_table, split_at_restarts
+from myofuse.io.formats.text.lines import Text, is_blank
+from myofuse.io.tables import unguarded
 from myofuse.signals.errors import FileFormatError
 
 MAX_HEADER_LINES = 1000
@@ -208,8 +209,7 @@ def _names(line: str, notation: Notation, width: int) -> list[str]:
         patterns = ("\t", ",", r"\s{2,}", r"\s+(?![\s(\[])")
         tries = (re.split(pattern, line.strip()) for pattern in patterns)
         names = next(([n.strip() for n in cells] for cells in tries if len(cells) == width), names)
-    # The apostrophe is how a name such as =force is kept from being run as a formula.
-    return [re.sub(r"^'(?=\s*[=+\-@])", "", name) for name in names]
+    return list(map(unguarded, names))
 
 
 def _units(cells: list[str]) -> list[str]:
