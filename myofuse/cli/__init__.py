@@ -3,13 +3,14 @@
 Each command imports the library inside its function, so that ``--help`` answers at once.
 """
 
+import pkgutil
 import warnings
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
-from myofuse.cli import compare, demo, fit, info, predict, study
 from myofuse.signals.errors import MyofuseError, MyofuseWarning
 from myofuse.signals.version import VERSION
 
@@ -61,8 +62,9 @@ def _myofuse(
     """Estimate muscle force and joint angles from surface EMG."""
 
 
-for _command in (demo.demo, info.info, fit.fit, predict.predict, compare.compare, study.study):
-    app.command()(_command)
+for _module in pkgutil.iter_modules(__path__):  # a command has the name of its module
+    if _command := getattr(import_module(f"{__name__}.{_module.name}"), _module.name, None):
+        app.command()(_command)
 
 
 def main() -> None:

@@ -17,7 +17,7 @@ from myofuse.evaluation.metrics import METRICS, score
 from myofuse.evaluation.provenance import versions
 from myofuse.model.frontend import BRIDGE_SECONDS, Frames, Frontend, unit_factor
 from myofuse.model.protocol import Estimator, Recipe
-from myofuse.model.training import Roles
+from myofuse.model.roles import Roles
 from myofuse.signals.arrays import Array, runs
 from myofuse.signals.errors import MyofuseError, warn
 from myofuse.signals.progress import on_progress

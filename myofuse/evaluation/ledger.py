@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
-from myofuse.model.training import Roles, TrainingData
+from myofuse.model.roles import Roles
+from myofuse.model.training import TrainingData
 from myofuse.signals.recording import Recording
 
 _Result = TypeVar("_Result")

@@ -12,7 +12,7 @@ from myofuse.evaluation.folds import Fold, Subjects, as_subjects, default_split,
 from myofuse.evaluation.provenance import code_version, data_digest, digest
 from myofuse.evaluation.runners import run_batches
 from myofuse.evaluation.store import Index, Store
-from myofuse.model.training import Names, Roles
+from myofuse.model.roles import Names, Roles
 from myofuse.recipes.describe import describe
 from myofuse.signals.arrays import one_of, require_variation, whole
 from myofuse.signals.errors import InvalidValueError, warn

@@ -193,8 +193,12 @@ class Frontend:
 
     @cached_property
     def channels(self) -> tuple[Channel, ...]:
-        """The inputs, in the order of the columns of `Frames.missing`."""
-        return tuple(channel for branch in self.branches for channel in branch.intake.channels)
+        """The inputs, each once, in the order of the columns of `Frames.missing`."""
+        return tuple(dict.fromkeys(self._feeds))
+
+    @cached_property
+    def _feeds(self) -> list[Channel]:
+        return [channel for branch in self.branches for channel in branch.intake.channels]
 
     @property
     def causal(self) -> bool:
@@ -214,7 +218,10 @@ class Frontend:
         pieces = [frames.values for frames, _ in steps] + [frames.missing for frames, _ in steps]
         ready, waiting = align(pieces, waiting)  # type: ignore[arg-type]
         if len(ready[0]):
-            frames = Frames(np.concatenate(ready[:count], 1), np.concatenate(ready[count:], 1))
+            missing = np.concatenate(ready[count:], 1, dtype=bool)
+            if len(self._feeds) > len(self.channels):  # a channel feeds several branches
+                missing = missing[:, [self._feeds.index(channel) for channel in self.channels]]
+            frames = Frames(np.concatenate(ready[:count], 1), missing)
         else:
             width = sum(branch.width for branch in self.branches)
             frames = Frames(np.empty((0, width)), np.empty((0, len(self.channels)), dtype=bool))

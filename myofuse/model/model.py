@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from myofuse.filters.fault import Fault
 from myofuse.model.archive import read_archive, write_archive
 from myofuse.model.calibration import Calibration
 from myofuse.model.protocol import Estimates, Estimator
+from myofuse.model.roles import Roles
 from myofuse.model.stream import Stream
-from myofuse.model.training import Recordings, Roles, TrainingData, as_recordings
+from myofuse.model.training import Recordings, TrainingData, as_recordings
 from myofuse.signals.arrays import Array, runs, within
 from myofuse.signals.errors import FileFormatError, InvalidValueError, NotCausalError, warn
 from myofuse.signals.files import PathLike
@@ -29,7 +30,10 @@ if TYPE_CHECKING:
 @storable("recipes.Model")
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """An immutable model from input channels to a target. `fit` and `load` return one.
+    """An immutable model from input channels to its targets. `fit` and `load` return one.
+
+    If `fit` was given a list of targets, what is a `Signal` for one target is a `Recording` with
+    a channel a target, in that order.
 
     Attributes
     ----------
@@ -37,8 +41,8 @@ class Model:
         The recipe's name, or its class and the options that differ from the defaults.
     roles : Roles
         The target and the inputs that the fit was given.
-    unit : str
-        The target's unit.
+    unit : str or tuple of str
+        The target's unit; a tuple for a list of targets.
     estimator : Estimator
         The fitted parts.
     calibration : Calibration
@@ -47,7 +51,7 @@ class Model:
 
     recipe: str
     roles: Roles
-    unit: str
+    unit: str | tuple[str, ...]
     estimator: Estimator
     calibration: Calibration
 
@@ -62,25 +66,40 @@ class Model:
         return tuple(channel.name for channel in self.estimator.frontend.channels)
 
     @property
+    def targets(self) -> tuple[str, ...]:
+        """The channels that the model estimates."""
+        return self.roles.targets
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """Each target's unit."""
+        return (self.unit,) if isinstance(self.unit, str) else self.unit
+
+    @property
+    def _runtime(self) -> Estimator:
+        """What turns a user's samples into estimates, in batch and in a stream alike."""
+        return self.estimator
+
+    @property
     def causal(self) -> bool:
         """Whether an estimate stamped t uses no sample after t. Only such a model streams."""
         return self.estimator.frontend.causal and self.estimator.causal
 
-    def predict(self, recording: Mapping[str, Signal]) -> Signal:
+    def predict(self, recording: Mapping[str, Signal]) -> Any:
         """Estimate the target from a recording's inputs, free-run.
 
         Returns
         -------
-        Signal
+        Signal, or Recording for a list of targets
             At `rate`, on the recording's clock, in the target's unit. It is NaN, with a
             warning, wherever the inputs cannot support an estimate.
         """
         estimates, start = self._estimate(recording)
-        return self._signal(estimates.values, start)
+        return self._labelled(estimates.values, start)
 
     def predict_interval(
         self, recording: Mapping[str, Signal], level: float = 0.9
-    ) -> tuple[Signal, Signal]:
+    ) -> tuple[Any, Any]:
         """Return the lower and upper bounds that should hold the share `level` of the samples.
 
         ``auto`` calibrates itself on held-out errors. Other recipes know only their training
@@ -96,12 +115,19 @@ class Model:
         estimates, start = self._estimate(recording)
         margin = self.calibration.half_width(estimates, level)
         low, high = estimates.values - margin, estimates.values + margin
-        return self._signal(low, start), self._signal(high, start)
+        return self._labelled(low, start), self._labelled(high, start)
 
     def predict_members(self, recording: Mapping[str, Signal]) -> Recording:
-        """Return the estimates that are fused, such as one a sensor; none if nothing is."""
+        """Return the estimates that are fused, such as one a sensor; none if nothing is.
+
+        With a list of targets, they are named ``"target: member"``.
+        """
         estimates, start = self._estimate(recording)
-        return Recording({name: self._signal(y, start) for name, y in estimates.members.items()})
+        members = {name: self._labelled(y, start) for name, y in estimates.members.items()}
+        if not self.roles.several:
+            return Recording(members)
+        pairs = [(f"{t}: {name}", y[t]) for t in self.targets for name, y in members.items()]
+        return Recording({name: y for name, y in pairs if not np.isnan(y.values).all()})
 
     def health(self, recording: Mapping[str, Signal]) -> pd.DataFrame:
         """Return which inputs were out, and when.
@@ -116,8 +142,8 @@ class Model:
         """
         import pandas as pd
 
-        frames, start = self.estimator.frontend.run(as_recording(recording))
-        faults = self.estimator.step(frames, None)[0].faults_in(frames)
+        frames, start = self._runtime.frontend.run(as_recording(recording))
+        faults = self._runtime.step(frames, None)[0].faults_in(frames)
         rows = [
             (name, Fault(code).name.lower(), *(start + span / self.rate))
             for name, codes in zip(self.inputs, faults.T, strict=True)
@@ -130,7 +156,7 @@ class Model:
     def calibrate(self, recordings: Recordings) -> Model:
         """Return this model with intervals set by its errors on recordings that it never saw."""
         data = TrainingData(as_recordings(recordings), Roles(self.roles.target, self.inputs))
-        return replace(self, calibration=measure_errors(self.estimator, data, held_out=True))
+        return replace(self, calibration=measure_errors(self._runtime, data, held_out=True))
 
     def stream(self) -> Stream:
         """Start a live trial. Its estimates are those of `predict`."""
@@ -139,19 +165,17 @@ class Model:
                 f"The {self.recipe} model holds a block that looks ahead, so it cannot stream. "
                 "Fit 'auto', or use causal filters in place of wavelet and zero-phase ones."
             )
-        return Stream(self.estimator)
+        return Stream(self._runtime, shape=np.shape(self.roles.target))
 
     def summary(self) -> str:
         """Describe the model: its inputs, its error, its equations and its weights."""
-        unit = f" {self.unit}" if self.unit else ""
-        errors = self.calibration
+        pairs = zip(self.targets, self.units, strict=True)
         lines = [
-            f"Model of {self.roles.target}{f' [{self.unit}]' if self.unit else ''}",
+            f"Model of {', '.join(f'{name} [{unit}]' if unit else name for name, unit in pairs)}",
             f"Recipe: {self.recipe}",
             f"Inputs: {', '.join(self.inputs)}",
             f"Estimates: {self.rate:g} Hz, {'causal' if self.causal else 'offline (looks ahead)'}",
-            f"{'Held-out' if errors.held_out else 'Training'} error: RMSE {errors.rmse:.3g}{unit}, "
-            f"{errors.nrmse:.2f} of the target's standard deviation",
+            *self._error_lines(),
         ]
         if unused := [name for name in self.roles.inputs if name not in self.inputs]:
             lines.insert(3, f"Not used: {', '.join(unused)}")
@@ -162,9 +186,9 @@ class Model:
         write_archive(self, path)
 
     def _estimate(self, recording: Mapping[str, Signal]) -> tuple[Estimates, float]:
-        frames, start = self.estimator.frontend.run(as_recording(recording))
-        estimates, _ = self.estimator.step(frames, None)
-        if (blind := np.isnan(estimates.values)).any():
+        frames, start = self._runtime.frontend.run(as_recording(recording))
+        estimates, _ = self._runtime.step(frames, None)
+        if (blind := np.isnan(estimates.values).reshape(len(frames.values), -1).any(axis=1)).any():
             warn(
                 f"The estimate is NaN for {blind.sum() / self.rate:g} s, first at "
                 f"{start + blind.argmax() / self.rate:g} s: inputs that it needs are unusable."
@@ -176,11 +200,27 @@ class Model:
             )
         return estimates, start
 
-    def _signal(self, values: Array, start: float) -> Signal:
-        return Signal(values, self.rate, self.unit, start=start)
+    def _labelled(self, values: Array, start: float) -> Any:
+        columns = zip(self.targets, self.units, values.reshape(len(values), -1).T, strict=True)
+        signals = {name: Signal(y, self.rate, unit, start=start) for name, unit, y in columns}
+        return Recording(signals) if self.roles.several else signals[self.targets[0]]
+
+    def _error_lines(self) -> list[str]:
+        errors, kind = self.calibration, "Held-out" if self.calibration.held_out else "Training"
+        sizes = zip(self.units, np.ravel(errors.rmse), np.ravel(errors.nrmse), strict=True)
+        texts = [
+            f"RMSE {f'{rmse:.3g} {unit}'.strip()}, {nrmse:.2f} of the target's standard deviation"
+            for unit, rmse, nrmse in sizes
+        ]
+        if not self.roles.several:
+            return [f"{kind} error: {texts[0]}"]
+        width, rows = max(map(len, self.targets)), zip(self.targets, texts, strict=True)
+        return [f"{kind} errors:", *(f"  {name:{width}}  {text}" for name, text in rows)]
 
     def __repr__(self) -> str:
-        return f"<Model of {self.roles.target} from {len(self.inputs)} channels: {self.recipe}>"
+        return (
+            f"<Model of {', '.join(self.targets)} from {len(self.inputs)} channels: {self.recipe}>"
+        )
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.summary())}</pre>"

@@ -1,8 +1,8 @@
 """What a recipe and its fitted estimator must offer."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,9 @@ from myofuse.signals.storable import storable
 class Estimates:
     """What an estimator makes of n frames.
 
+    With several targets, `values`, `spread` and each member have shape (n, targets), and a member
+    is NaN for the targets that it has no part in.
+
     Attributes
     ----------
     values : ndarray, shape (n,)
@@ -29,12 +32,15 @@ class Estimates:
         Proportional to the expected error. Intervals are scaled by it.
     faults : ndarray of int, shape (n, channels), optional
         A `myofuse.filters.Fault` for each of the front end's channels.
+    verdict : callable, optional
+        Returns what `Model.check` would say at the last frame. `Model` supplies it.
     """
 
     values: Array
     members: Mapping[str, Array] = field(default_factory=dict)
     spread: Array | None = None
     faults: NDArray[np.int8] | None = None
+    verdict: Callable[[], Any] | None = None
 
     def faults_in(self, frames: Frames) -> NDArray[np.int8]:
         """Return `faults`, or the dropouts in `frames` if the estimator looks for none."""
@@ -61,7 +67,10 @@ class Estimator(Protocol):
 
 
 class Recipe(Protocol):
-    """The specification of a whole pipeline."""
+    """The specification of a whole pipeline.
+
+    It is fitted to one target at a time, unless it has ``takes_several_targets = True``.
+    """
 
     def fit(self, data: TrainingData, /) -> Estimator:
         """Learn everything from the training data."""

@@ -19,8 +19,8 @@ class Stream:
     constant: only samples that wait for a slower channel are kept.
     """
 
-    def __init__(self, estimator: Estimator) -> None:
-        self._estimator = estimator
+    def __init__(self, estimator: Estimator, *, shape: tuple[int, ...] = ()) -> None:
+        self._estimator, self._shape = estimator, shape
         self._names = [channel.name for channel in estimator.frontend.channels]
         self._filtering: State = None
         self._estimating: State = None
@@ -49,11 +49,11 @@ class Stream:
         frames, filtering = self._estimator.frontend.step(self._checked(chunks), self._filtering)
         if not len(frames.values):
             self._filtering = filtering
-            return np.empty(0)
+            return np.empty((0, *self._shape))
         estimates, self._estimating = self._estimator.step(frames, self._estimating)
         self._filtering, self._faults = filtering, estimates.faults_in(frames)[-1]
-        blind, was_blind = np.isnan(estimates.values), self._blind
-        self._blind = bool(blind[-1])
+        blind = np.isnan(estimates.values).reshape(len(frames.values), -1)
+        was_blind, self._blind = self._blind, bool(blind[-1].any())
         if blind.any() and not (was_blind and blind.all()):
             warn("The estimate is NaN until the inputs that it needs are usable again.")
         return estimates.values

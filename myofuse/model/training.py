@@ -1,7 +1,7 @@
 """The training recordings as a recipe sees them."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -15,20 +15,18 @@ from myofuse.model.frontend import (
     conform,
     unit_factor,
 )
-from myofuse.signals.arrays import Array, positive, require_variation
+from myofuse.model.roles import Roles
+from myofuse.model.training_checks import checked
+from myofuse.signals.arrays import Array, positive
 from myofuse.signals.blocks import Filter, FittedFilter, fit_filter, run
-from myofuse.signals.errors import InvalidTypeError, InvalidValueError, warn
+from myofuse.signals.errors import InvalidTypeError, InvalidValueError
 from myofuse.signals.parts import require_filter
 from myofuse.signals.recording import Recording, as_recording
 from myofuse.signals.signal import Signal
-from myofuse.signals.storable import storable
 
-Names: TypeAlias = str | Iterable[str]
 Recordings: TypeAlias = Mapping[str, Signal] | Iterable[Mapping[str, Signal]]
 _Result = TypeVar("_Result")
 _FEWEST_FRAMES = 5
-_STRAY_TARGET, _STRAY_INPUT = 5, 100  # in ranges of the other samples; EMG has honest spikes
-_FEWEST_LEVELS = 20  # with fewer, a far value may be one step of an on–off signal
 
 
 def as_recordings(recordings: Recordings) -> list[Recording]:
@@ -44,43 +42,6 @@ def as_recordings(recordings: Recordings) -> list[Recording]:
     return listed
 
 
-@storable("recipes.Roles")
-@dataclass(frozen=True)
-class Roles:
-    """Which channel is the target, and which are EMG, gyroscopes and MMG."""
-
-    target: str
-    emg: tuple[str, ...]
-    gyro: tuple[str, ...] = ()
-    mmg: tuple[str, ...] = ()
-
-    @classmethod
-    def resolve(
-        cls, recording: Recording, *, target: str, emg: Names, gyro: Names = (), mmg: Names = ()
-    ) -> "Roles":
-        """Match names and globs against a recording. A glob never picks up the target."""
-        if not isinstance(target, str) or len(targets := recording.match(target)) != 1:
-            raise InvalidValueError(f"target must name one channel, not {target!r}.")
-
-        def inputs(patterns: Names) -> tuple[str, ...]:
-            listed = [patterns] if isinstance(patterns, str) else list(patterns or ())
-            if any(recording.match(pattern) == targets for pattern in listed):
-                raise InvalidValueError(f"The target {targets[0]!r} cannot also be an input.")
-            return tuple(name for name in recording.match(listed) if name != targets[0])
-
-        roles = cls(targets[0], inputs(emg), inputs(gyro), inputs(mmg))
-        if not roles.emg:
-            raise InvalidValueError("emg must name at least one channel.")
-        if twice := sorted({name for name in roles.inputs if roles.inputs.count(name) > 1}):
-            raise InvalidValueError(f"{twice} are given more than one role. Give each one.")
-        return roles
-
-    @property
-    def inputs(self) -> tuple[str, ...]:
-        """Every input: EMG, then gyroscopes, then MMG."""
-        return self.emg + self.gyro + self.mmg
-
-
 @dataclass(frozen=True, eq=False)
 class Prepared:
     """A fitted front end, and the training trials after it.
@@ -90,7 +51,7 @@ class Prepared:
     frontend : Frontend
     frames : list of Frames
         A trial each.
-    targets : list of ndarray, shape (n,)
+    targets : list of ndarray, shape (n,) or (n, targets)
         The target at each frame. NaN where it was not measured or an input is missing.
     """
 
@@ -116,23 +77,26 @@ class TrainingData:
     ----------
     channels : dict of str to Channel
         Each input's rate and unit, taken from the first recording.
-    unit : str
-        The target's unit.
     """
 
     def __init__(self, recordings: Sequence[Recording], roles: Roles) -> None:
-        self.recordings, self.roles = tuple(recordings), roles
-        self.unit = recordings[0][roles.target].unit
-        require_variation(
-            [recording[roles.target].values for recording in recordings],
-            f"The target {roles.target!r}",
-        )
-        for recording in recordings:
-            _warn_of_strays(roles.target, recording[roles.target].values, _STRAY_TARGET)
-            for name in roles.inputs:
-                _warn_of_strays(name, recording[name].values, _STRAY_INPUT)
-        self.channels = {name: _describe(name, recordings[0][name]) for name in roles.inputs}
+        self.recordings, self.roles = checked(recordings, roles), roles
+        self.channels = {name: _describe(name, self.recordings[0][name]) for name in roles.inputs}
         self._results: dict[Hashable, Any] = {}
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """Each target's unit, taken from the first recording."""
+        return tuple(self.recordings[0][name].unit for name in self.roles.targets)
+
+    @property
+    def unit(self) -> Any:
+        """The target's unit; `units` if the targets were given as a list."""
+        return self.units if self.roles.several else self.units[0]
+
+    def for_target(self, name: str) -> "TrainingData":
+        """Return the data with one of their targets. Filtering stays shared."""
+        return _OneTarget(self, name)
 
     def prepare(
         self, *groups: tuple[Sequence[str], Filter], rate: float, bridge: bool = True
@@ -153,7 +117,8 @@ class TrainingData:
         positive("rate", rate)
         for names, spec in used:
             require_filter(f"The filter for {names[0]!r}", spec)
-        return self.once(("prepare", used, rate, bridge), lambda: self._fit(used, rate, bridge))
+        key = ("prepare", used, rate, bridge)
+        return self.frames(self._for_all_targets(key, lambda: self._fit(used, rate, bridge)))
 
     def frames(self, frontend: Frontend) -> Prepared:
         """Return the training trials after a fitted front end."""
@@ -169,9 +134,12 @@ class TrainingData:
             self._results[key] = compute()
         return cast("_Result", self._results[key])
 
+    def _for_all_targets(self, key: object, compute: Callable[[], _Result]) -> _Result:
+        return self.once(key, compute)
+
     def _fit(
         self, groups: Sequence[tuple[tuple[str, ...], Filter]], rate: float, bridge: bool
-    ) -> Prepared:
+    ) -> Frontend:
         branches = []
         for names, spec in groups:
             intake = Intake(tuple(self.channels[name] for name in names), bridge)
@@ -179,28 +147,38 @@ class TrainingData:
             fitted = fit_filter(spec, [frames.values for frames in raw], intake.rate)
             probe = raw[0].values[: round(intake.rate)]
             branches.append(Branch(intake, fitted, _width(fitted, probe, intake.rate)))
-        return self.frames(Frontend(tuple(branches), rate))
+        return Frontend(tuple(branches), rate)
 
     def _run(self, frontend: Frontend) -> Prepared:
-        trials, targets = [], []
-        for recording in self.recordings:
-            frames, start = frontend.run(recording)
-            target = recording[self.roles.target]
-            y = target.at(start + np.arange(len(frames.values)) / frontend.rate)
+        runs = self._for_all_targets(
+            ("run", frontend), lambda: [frontend.run(r) for r in self.recordings]
+        )
+        pairs = zip(self.roles.targets, self.units, strict=True)
+        columns = [self._target(name, unit, runs, frontend.rate) for name, unit in pairs]
+        stacked = [np.column_stack(trial) for trial in zip(*columns, strict=True)]
+        targets = stacked if self.roles.several else columns[0]
+        return Prepared(frontend, [frames for frames, _ in runs], targets)
+
+    def _target(
+        self, name: str, unit: str, runs: Sequence[tuple[Frames, float]], rate: float
+    ) -> list[Array]:
+        """Return one target at the frames of each trial."""
+        trials = []
+        for recording, (frames, start) in zip(self.recordings, runs, strict=True):
+            y = recording[name].at(start + np.arange(len(frames.values)) / rate)
             y[frames.missing.any(axis=1) | np.isinf(y)] = np.nan
-            trials.append(frames)
-            targets.append(y * unit_factor(self.roles.target, target.unit, self.unit))
-        if not (usable := sum(np.isfinite(y).sum() for y in targets)):
+            trials.append(y * unit_factor(name, recording[name].unit, unit))
+        if not (usable := sum(np.isfinite(y).sum() for y in trials)):
             raise InvalidValueError(
-                f"The target {self.roles.target!r} is never measured while all of the inputs are. "
+                f"The target {name!r} is never measured while all of the inputs are. "
                 "Check the channels' start times, and leave out any input that is all NaN."
             )
         if usable < _FEWEST_FRAMES:
             raise InvalidValueError(
-                f"There are {usable} measured samples at the model's rate of {frontend.rate:g} Hz, "
-                "too few for any fit. Record for longer."
+                f"There are {usable} measured samples of {name!r} at the model's rate of "
+                f"{rate:g} Hz, too few for any fit. Record for longer."
             )
-        return Prepared(frontend, trials, targets)
+        return trials
 
 
 def _width(fitted: FittedFilter, probe: Array, rate: float) -> int:
@@ -214,20 +192,18 @@ def _width(fitted: FittedFilter, probe: Array, rate: float) -> int:
     return int(shape[1])
 
 
-def _warn_of_strays(name: str, values: Array, ranges: float) -> None:
-    """Warn of one value far beyond all others, such as −9999 for "missing": it ruins a fit."""
-    values = values[np.isfinite(values)]
-    if not len(values) or np.ptp(values) == 0:
-        return
-    for extreme in values.min(), values.max():
-        rest = values[values != extreme]
-        low, high = rest.min(), rest.max()
-        far = max(low - extreme, extreme - high) > ranges * (high - low)
-        if far and len(np.unique(rest)) >= _FEWEST_LEVELS:
-            warn(
-                f"{name!r} is {extreme:g} in {len(values) - len(rest)} sample(s), and otherwise "
-                f"between {low:g} and {high:g}. If that value means 'not measured', make it NaN."
-            )
+class _OneTarget(TrainingData):
+    """One target's view of training data that have several, whose filtering it shares."""
+
+    def __init__(self, whole: TrainingData, name: str) -> None:
+        self.recordings, self.channels = whole.recordings, whole.channels
+        self.roles, self._whole = replace(whole.roles, target=name), whole
+
+    def once(self, key: object, compute: Callable[[], _Result]) -> _Result:
+        return self._whole.once((self.roles.target, key), compute)
+
+    def _for_all_targets(self, key: object, compute: Callable[[], _Result]) -> _Result:
+        return self._whole.once(key, compute)
 
 
 def _describe(name: str, signal: Signal) -> Channel:

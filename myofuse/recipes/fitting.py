@@ -1,8 +1,10 @@
 """Fitting a recipe to recordings."""
 
 from myofuse.model.model import Model, measure_errors
+from myofuse.model.per_target import fit_estimator
 from myofuse.model.protocol import Recipe
-from myofuse.model.training import Names, Recordings, Roles, TrainingData, as_recordings
+from myofuse.model.roles import Names, Roles
+from myofuse.model.training import Recordings, TrainingData, as_recordings
 from myofuse.recipes.catalogue import get_recipe
 from myofuse.recipes.describe import describe
 
@@ -10,24 +12,29 @@ from myofuse.recipes.describe import describe
 def fit(
     recordings: Recordings,
     *,
-    target: str,
+    target: Names,
     emg: Names,
     gyro: Names = (),
     mmg: Names = (),
+    other: Names = (),
     recipe: str | Recipe = "auto",
 ) -> Model:
-    """Fit a model that estimates one channel from others.
+    """Fit a model that estimates one channel, or several, from others.
 
     Parameters
     ----------
     recordings : Recording or list of Recording
         The training trials. No state crosses from one to the next.
-    target : str
-        The channel to estimate: a force, a torque or an angle. NaN means "not measured".
+    target : str or list of str
+        The channel to estimate: a force, a torque or an angle. NaN means "not measured". With a
+        list of names or globs, the model estimates them all, and `Model.predict` gives a
+        `Recording`. Each target has its own unit, rate and gaps.
     emg : str or list of str
         Raw EMG channels, by name or by glob such as ``"emg*"``. Any unit and offset will do.
     gyro, mmg : str or list of str, optional
         Gyroscope axes and mechanomyogram channels.
+    other : str or list of str, optional
+        Inputs that are taken as they are, such as a joint angle, an accelerometer or a speed.
     recipe : str or Recipe
         A name from `myofuse.recipes.recipe_names`, or an object such as a `Pipeline`.
 
@@ -36,13 +43,13 @@ def fit(
     Model
     """
     trials = as_recordings(recordings)
-    roles = Roles.resolve(trials[0], target=target, emg=emg, gyro=gyro, mmg=mmg)
+    roles = Roles.resolve(trials[0], target=target, emg=emg, gyro=gyro, mmg=mmg, other=other)
     return fit_recipe(recipe, TrainingData(trials, roles))
 
 
 def fit_recipe(recipe: str | Recipe, data: TrainingData) -> Model:
     """Fit one recipe. Recipes fitted to the same `data` share its filtering."""
-    estimator = get_recipe(recipe).fit(data)
+    estimator = fit_estimator(get_recipe(recipe), data)
     calibration = getattr(estimator, "calibration", None)
     calibration = calibration or measure_errors(estimator, data, held_out=False)
     name = recipe if isinstance(recipe, str) else describe(recipe)

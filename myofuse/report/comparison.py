@@ -12,7 +12,7 @@ from myofuse.evaluation.results import Results
 from myofuse.evaluation.store import Store
 from myofuse.evaluation.study import read_study
 from myofuse.model.model import Model
-from myofuse.model.training import Names
+from myofuse.model.roles import Names
 from myofuse.report import page, wording
 from myofuse.report.comparison_plots import TOP
 from myofuse.signals.files import PathLike, atomic_write

@@ -16,7 +16,8 @@ from myofuse.filters.linear import BandPass, Butterworth
 from myofuse.filters.rectify import Rectify
 from myofuse.fusion.weighted import WeightedSum
 from myofuse.model.model import Model
-from myofuse.model.training import Roles, TrainingData
+from myofuse.model.roles import Roles
+from myofuse.model.training import TrainingData
 from myofuse.report import anatomy
 from myofuse.report.anatomy import Place
 from myofuse.report.canvas import (

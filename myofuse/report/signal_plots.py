@@ -11,7 +11,7 @@ import numpy as np
 
 from myofuse.evaluation.metrics import error_events
 from myofuse.model.model import Model
-from myofuse.model.training import Names
+from myofuse.model.roles import Names
 from myofuse.recipes.describe import describe
 from myofuse.report.canvas import (
     ALARM,

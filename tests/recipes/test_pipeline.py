@@ -8,7 +8,8 @@ from myofuse.datasets import simulate_grip
 from myofuse.filters import BandPass, Bayesian, Butterworth, Cascade, ChebyshevII, Rectify, Whiten
 from myofuse.fusion.olmfa import OLMFA
 from myofuse.fusion.pafa import PAFA
-from myofuse.model.training import Roles, TrainingData
+from myofuse.model.roles import Roles
+from myofuse.model.training import TrainingData
 from myofuse.recipes.describe import describe
 from myofuse.recipes.fitting import fit_recipe
 from myofuse.recipes.pipeline import Pipeline

@@ -135,7 +135,7 @@ class Auto:
             (raw, Sense(BandAmplitudes(rate=rate), health)),
             (roles.mmg, Sense(BandAmplitudes(bands=1, low=5, notch=False, rate=rate))),
             (envelopes, Sense(FrameMean(rate=rate))),
-            (roles.gyro, Sense(FrameMean(rate=rate))),
+            (roles.gyro + roles.other, Sense(FrameMean(rate=rate))),
         )
         sound = [([n for n in names if n not in left_out], spec) for names, spec in groups]
         return data.prepare(*sound, rate=rate, bridge=False)

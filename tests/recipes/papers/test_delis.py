@@ -8,7 +8,8 @@ import pytest
 import myofuse as mf
 from myofuse.datasets import simulate_gait
 from myofuse.datasets.faults import inject_fault
-from myofuse.model.training import Roles, TrainingData
+from myofuse.model.roles import Roles
+from myofuse.model.training import TrainingData
 from myofuse.recipes.fitting import fit_recipe
 from myofuse.recipes.papers import delis2009, delis2018
 from myofuse.signals import InvalidValueError, MyofuseWarning
