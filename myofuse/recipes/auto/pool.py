@@ -136,6 +136,16 @@ class Pool:
         """Each candidate's weight, by name."""
         return {member.name: member.weight for member in self.members}
 
+    @property
+    def amplitude_columns(self) -> NDArray[np.intp]:
+        """The column of the frames that holds each channel's amplitude, or its centred mean."""
+        return self._layout.overall + np.arange(len(self._layout.overall))
+
+    @property
+    def amplitude_offsets(self) -> Array:
+        """What was taken from each of `amplitude_columns` to centre it."""
+        return self._layout.centres
+
     @cached_property
     def _layout(self) -> MeasureLayout:
         return MeasureLayout(self.frontend)

@@ -207,4 +207,4 @@ def _with_gyro_stage(
     return replace(pooled, gyro=stage, calibration=errors)
 
 
-RECIPES = {"auto": Auto()}
+RECIPES = {"auto": Auto(), "auto-fast": Auto()}

@@ -136,6 +136,12 @@ class MeasureLayout:
         """Each channel's bands, or its only measure."""
         return np.delete(np.arange(len(self.owners)), self.overall[self._widths > 2])
 
+    @cached_property
+    def centres(self) -> Array:
+        """What was taken from each channel's first measure."""
+        given = [(getattr(b.filter, "centres", None), b.intake) for b in self.frontend.branches]
+        return np.concatenate([np.zeros(len(i.channels)) if c is None else c for c, i in given])
+
     def split(self, frames: Array) -> tuple[Array, NDArray[np.int8]]:
         """Return the measures, shape (n, columns), and the faults, shape (n, channels)."""
         return frames[:, self._measure_columns], frames[:, self._fault_columns].astype(np.int8)
