@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from myofuse.filters.fault import Fault
+from myofuse.model.calibration import Calibration
 from myofuse.model.protocol import Estimator
 from myofuse.signals.arrays import Array, as_vector
 from myofuse.signals.blocks import State
@@ -70,3 +71,15 @@ class Stream:
             stranger = next(name for name in chunks if name not in given)
             raise unknown_name("input", stranger, self._names, where="this model")
         return given
+
+
+def open_stream(
+    estimator: Estimator,
+    calibration: Calibration,
+    shape: tuple[int, ...],
+    *,
+    wait: float | None = None,
+    level: float = 0.9,
+) -> Stream:
+    """Start the stream of a model whose estimates each have `shape`: () or (targets,)."""
+    return Stream(estimator, shape=shape)
