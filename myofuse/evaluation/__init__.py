@@ -6,7 +6,8 @@ them, the `store` keeps them, and `results` gathers their `metrics`.
 
 from myofuse.evaluation.candidates import Grid
 from myofuse.evaluation.folds import Fold, make_folds
-from myofuse.evaluation.metrics import (
+from myofuse.evaluation.significance import MahalanobisTest, mahalanobis_test
+from myofuse.model.metrics import (
     ErrorEvents,
     correlation,
     error_events,
@@ -19,7 +20,6 @@ from myofuse.evaluation.metrics import (
     rmse,
     score,
 )
-from myofuse.evaluation.significance import MahalanobisTest, mahalanobis_test
 
 __all__ = [
     "ErrorEvents",

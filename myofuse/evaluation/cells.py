@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 from myofuse.datasets.faults import inject_fault
 from myofuse.evaluation.folds import Fold
 from myofuse.evaluation.ledger import ChargedData, collect_warnings
-from myofuse.evaluation.metrics import METRICS, score
 from myofuse.evaluation.provenance import versions
 from myofuse.model.frontend import BRIDGE_SECONDS, Frames, Frontend, unit_factor
+from myofuse.model.metrics import METRICS, score
 from myofuse.model.protocol import Estimator, Recipe
 from myofuse.model.roles import Roles
 from myofuse.signals.arrays import Array, runs

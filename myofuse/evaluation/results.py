@@ -9,9 +9,9 @@ import pandas as pd
 
 from myofuse.evaluation.candidates import BASELINE, FACTORS
 from myofuse.evaluation.cells import FUSED, NO_FAULT, Cell
-from myofuse.evaluation.metrics import HIGHER_IS_BETTER, METRICS
 from myofuse.evaluation.significance import holm, mahalanobis_test, paired_t_test
 from myofuse.evaluation.store import Index
+from myofuse.model.metrics import HIGHER_IS_BETTER, METRICS
 from myofuse.signals.arrays import one_of
 from myofuse.signals.errors import InvalidValueError, UnknownNameError
 from myofuse.signals.signal import Signal

@@ -12,9 +12,11 @@ import numpy as np
 from myofuse.filters.fault import Fault
 from myofuse.model.archive import read_archive, write_archive
 from myofuse.model.calibration import Calibration
+from myofuse.model.frontend import unit_factor
+from myofuse.model.metrics import score
 from myofuse.model.protocol import Estimates, Estimator
 from myofuse.model.roles import Roles
-from myofuse.model.stream import Stream
+from myofuse.model.stream import Stream, open_stream
 from myofuse.model.training import Recordings, TrainingData, as_recordings
 from myofuse.signals.arrays import Array, runs, within
 from myofuse.signals.errors import FileFormatError, InvalidValueError, NotCausalError, warn
@@ -129,6 +131,28 @@ class Model:
         pairs = [(f"{t}: {name}", y[t]) for t in self.targets for name, y in members.items()]
         return Recording({name: y for name, y in pairs if not np.isnan(y.values).all()})
 
+    def score(self, recordings: Recordings) -> pd.DataFrame:
+        """Compare the estimates with the measured targets of one recording, or of several pooled.
+
+        Returns
+        -------
+        DataFrame
+            A row a target, and a column for each metric of `myofuse.evaluation.score`.
+        """
+        import pandas as pd
+
+        trials = as_recordings(recordings)
+        measured = [
+            [_in_unit(name, trial[name], unit) for trial in trials]
+            for name, unit in zip(self.targets, self.units, strict=True)
+        ]
+        estimates = [self._signals(e.values, start) for e, start in map(self._estimate, trials)]
+        rows = [
+            score(y, [estimate[name] for estimate in estimates])
+            for name, y in zip(self.targets, measured, strict=True)
+        ]
+        return pd.DataFrame(rows, index=pd.Index(self.targets, name="target"))
+
     def health(self, recording: Mapping[str, Signal]) -> pd.DataFrame:
         """Return which inputs were out, and when.
 
@@ -158,14 +182,23 @@ class Model:
         data = TrainingData(as_recordings(recordings), Roles(self.roles.target, self.inputs))
         return replace(self, calibration=measure_errors(self._runtime, data, held_out=True))
 
-    def stream(self) -> Stream:
-        """Start a live trial. Its estimates are those of `predict`."""
+    def stream(self, *, wait: float | None = None, level: float = 0.9) -> Stream:
+        """Start a live trial. Its estimates are those of `predict`.
+
+        Parameters
+        ----------
+        wait : float, optional
+            Seconds after which a silent channel is a dropout. Without it, the stream waits.
+        level : float
+            The share of the samples that the stream's interval should hold.
+        """
         if not self.causal:
             raise NotCausalError(
                 f"The {self.recipe} model holds a block that looks ahead, so it cannot stream. "
                 "Fit 'auto', or use causal filters in place of wavelet and zero-phase ones."
             )
-        return Stream(self._runtime, shape=np.shape(self.roles.target))
+        shape = np.shape(self.roles.target)
+        return open_stream(self._runtime, self.calibration, shape, wait=wait, level=level)
 
     def summary(self) -> str:
         """Describe the model: its inputs, its error, its equations and its weights."""
@@ -200,9 +233,12 @@ class Model:
             )
         return estimates, start
 
-    def _labelled(self, values: Array, start: float) -> Any:
+    def _signals(self, values: Array, start: float) -> dict[str, Signal]:
         columns = zip(self.targets, self.units, values.reshape(len(values), -1).T, strict=True)
-        signals = {name: Signal(y, self.rate, unit, start=start) for name, unit, y in columns}
+        return {name: Signal(y, self.rate, unit, start=start) for name, unit, y in columns}
+
+    def _labelled(self, values: Array, start: float) -> Any:
+        signals = self._signals(values, start)
         return Recording(signals) if self.roles.several else signals[self.targets[0]]
 
     def _error_lines(self) -> list[str]:
@@ -224,6 +260,10 @@ class Model:
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.summary())}</pre>"
+
+
+def _in_unit(name: str, signal: Signal, unit: str) -> Signal:
+    return replace(signal, values=signal.values * unit_factor(name, signal.unit, unit), unit=unit)
 
 
 def measure_errors(estimator: Estimator, data: TrainingData, *, held_out: bool) -> Calibration:

@@ -8,8 +8,8 @@ import numpy as np
 
 from myofuse.evaluation.candidates import BASELINE
 from myofuse.evaluation.cells import FUSED, NO_FAULT
-from myofuse.evaluation.metrics import HIGHER_IS_BETTER, METRICS
 from myofuse.evaluation.results import Results
+from myofuse.model.metrics import HIGHER_IS_BETTER, METRICS
 from myofuse.report.canvas import (
     COLOURS,
     GREY,

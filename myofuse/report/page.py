@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
-from myofuse.evaluation.metrics import nrmse
 from myofuse.evaluation.results import Results
+from myofuse.model.metrics import nrmse
 from myofuse.model.model import Model
 from myofuse.report import anatomy, model_plots, wording
 from myofuse.report.canvas import WIDTH, rows_height

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from myofuse.evaluation.metrics import error_events
+from myofuse.model.metrics import error_events
 from myofuse.model.model import Model
 from myofuse.model.roles import Names
 from myofuse.recipes.describe import describe

@@ -6,7 +6,7 @@ from scipy.stats import pearsonr
 from sklearn import metrics as sk
 
 from myofuse import MyofuseError, Signal
-from myofuse.evaluation import metrics
+from myofuse.model import metrics
 
 
 def pair(seed=0, n=200):
