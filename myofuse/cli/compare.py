@@ -35,6 +35,7 @@ def compare(
     rate: options.Rate = None,
     block: options.Block = None,
     encoding: options.Encoding = None,
+    offset: options.Offset = 0.0,
     split: Annotated[
         str | None,
         typer.Option(
@@ -60,6 +61,7 @@ def compare(
     patterns = options.split_names(recipes or "auto")
     with options.progress_bar():
         trials = [options.read_trial([file], rate, block, encoding) for file in files]
+        trials = [trial.shift(target, -offset) for trial in trials]
         result = mf.compare(
             dict(zip(map(str, files), trials, strict=True)) if split == "subject" else trials,
             target=target,

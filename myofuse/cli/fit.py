@@ -25,12 +25,14 @@ def fit(
     rate: options.Rate = None,
     block: options.Block = None,
     encoding: options.Encoding = None,
+    offset: options.Offset = 0.0,
 ) -> None:
     """Fit a model to recordings, save it and print its summary."""
     options.check_output(output, files)
     with options.progress_bar():
+        trials = [options.read_trial([file], rate, block, encoding) for file in files]
         model = mf.fit(
-            [options.read_trial([file], rate, block, encoding) for file in files],
+            [trial.shift(target, -offset) for trial in trials],
             target=target,
             emg=options.split_names(emg),
             gyro=options.split_names(gyro),

@@ -46,6 +46,15 @@ Encoding: TypeAlias = Annotated[
     str | None,
     typer.Option("--encoding", metavar="NAME", help="The code page of old text, such as cp1251."),
 ]
+Offset: TypeAlias = Annotated[
+    float,
+    typer.Option(
+        "--offset",
+        metavar="SECONDS",
+        show_default=False,
+        help="How much later the target's clock is than the EMG's. The target is moved back by it.",
+    ),
+]
 
 
 def read_trial(

@@ -22,6 +22,7 @@ from myofuse.signals.errors import (
 )
 from myofuse.signals.files import PathLike, existing_file
 from myofuse.signals.progress import track
+from myofuse.signals.recording import Recording
 
 _TEXT = ((str,), "text in quotes")
 _NAMES = ((str, list), "a name or a list of names")
@@ -32,6 +33,7 @@ _KEYS: dict[str, tuple[tuple[type, ...], str]] = {
     "output": _TEXT,
     "subjects": ((dict, str, list), "a table of each subject's files, or a path"),
     "rate": _NUMBER,
+    "offset": _NUMBER,
     "target": _TEXT,
     "emg": _NAMES,
     "gyro": _NAMES,
@@ -61,6 +63,8 @@ class Study:
         Each subject's recordings.
     rate : float or None
         In Hz, for files that state none.
+    offset : float
+        How many seconds later the target's clock is than that of the inputs.
     options : dict
         For `make_plan`.
     """
@@ -69,14 +73,18 @@ class Study:
     output: Path
     files: Mapping[str, list[Path]]
     rate: float | None
+    offset: float
     options: Mapping[str, Any]
 
     def plan(self) -> Plan:
         """Read the recordings, and check the study against them."""
         paths = [path for paths in self.files.values() for path in paths]
-        recordings = {path: read(path, rate=self.rate) for path in track(paths, "Reading")}
+        recordings = {path: self._read(path) for path in track(paths, "Reading")}
         subjects = {name: [recordings[p] for p in paths] for name, paths in self.files.items()}
         return make_plan(subjects, title=self.title, **self.options)
+
+    def _read(self, path: Path) -> Recording:
+        return read(path, rate=self.rate).shift(self.options["target"], -self.offset)
 
 
 def read_study(path: PathLike) -> Study:
@@ -107,7 +115,7 @@ def _study(content: dict[str, Any], file: Path) -> Study:
     recipes += [build_grid(grid) for grid in (grids if isinstance(grids, list) else [grids])]
     if "recipes" in content or "grid" in content:
         options["recipes"] = recipes
-    return Study(title, output, files, rate, options)
+    return Study(title, output, files, rate, options.pop("offset", 0.0), options)
 
 
 def _check(content: Mapping[str, Any]) -> None:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from myofuse.signals.arrays import Array, as_floats, positive
+from myofuse.signals.arrays import Array, as_floats, positive, within
 from myofuse.signals.errors import (
     InvalidTypeError,
     InvalidValueError,
@@ -108,6 +110,50 @@ class Recording(Mapping[str, Signal]):
     def between(self, start: float | None = None, stop: float | None = None) -> Recording:
         """Return every channel cut to ``start <= time < stop``, in seconds."""
         return self._with({name: s.between(start, stop) for name, s in self.items()})
+
+    def shift(self, names: str | Iterable[str], seconds: float) -> Recording:
+        """Return the recording with some channels' clocks moved. No sample changes.
+
+        Parameters
+        ----------
+        names : str or list of str
+            The channels to move, by name or glob.
+        seconds : float
+            Added to their times, so a negative value makes them earlier.
+
+        Examples
+        --------
+        >>> Recording({"force": Signal([0, 1], 2)}).shift("force", -0.25)["force"].time
+        array([-0.25,  0.25])
+        """
+        seconds = within("seconds", seconds, -math.inf)
+        moved = {n: replace(s, start=s.start + seconds) for n, s in self.select(names).items()}
+        return self._with({**self, **moved})
+
+    def rename(self, mapping: Mapping[str, str]) -> Recording:
+        """Return the recording with some channels renamed, in the same order.
+
+        Parameters
+        ----------
+        mapping : dict of str to str
+            From each old name, which must exist, to its new one.
+
+        Examples
+        --------
+        >>> list(Recording({"FX": Signal([0, 1], 2)}).rename({"FX": "knee"}))
+        ['knee']
+        """
+        if not isinstance(mapping, Mapping):
+            raise InvalidTypeError(
+                f'rename needs a dict such as {{"old": "new"}}, not {mapping!r}.'
+            )
+        new = {self._resolve(old): name for old, name in mapping.items()}
+        if len(new) < len(mapping):
+            raise InvalidValueError(f"{list(mapping)} name one channel twice. Rename it once.")
+        names = [new.get(name, name) for name in self]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InvalidValueError(f"Two channels would be called {twice[0]!r}. Rename one more.")
+        return self._with(dict(zip(names, self.values(), strict=True)))
 
     def to_pandas(self) -> pd.DataFrame:
         """Return a column a channel, indexed by time in seconds.

@@ -92,3 +92,32 @@ def test_time_is_never_guessed(index, rate, cause):
 def test_habits_from_pandas_are_answered(work, message):
     with pytest.raises(MyofuseError, match=message):
         work(pd.DataFrame({"emg": [1, 2, np.nan, 4, 5]}))
+
+
+def test_shift_moves_only_the_named_clocks():
+    rec = Recording(
+        {"emg": Signal([1, 2], 4), "Fx": Signal([3, 4], 2, "N", start=1), "Fy": Signal([5], 2)},
+        name="trial",
+        notes=["a note"],
+    )
+    moved = rec.shift("f*", -0.25)
+    assert {name: s.start for name, s in moved.items()} == {"emg": 0, "Fx": 0.75, "Fy": -0.25}
+    assert (list(moved), moved.name, moved.notes) == (list(rec), "trial", ("a note",))
+    assert moved.shift(["Fx", "Fy"], 0.25) == rec
+    for seconds in (np.nan, np.inf, "1"):
+        with pytest.raises(MyofuseError, match="seconds"):
+            rec.shift("Fx", seconds)
+
+
+def test_rename_keeps_the_order_and_loses_no_channel():
+    rec = Recording({"a": Signal([1], 1), "Angle (deg)": Signal([2], 1), "c": Signal([3], 1)})
+    assert list(rec.rename({"angle": "knee"})) == ["a", "knee", "c"]
+    assert rec.rename({"a": "c", "c": "a"})["a"] == rec["c"]
+    for mapping, cause in [
+        ({"a": "c"}, "Two channels"),
+        ({"b": "d"}, "'b'"),
+        ({"a": "x", "A": "y"}, "twice"),
+        (["a"], "needs a dict"),
+    ]:
+        with pytest.raises(MyofuseError, match=cause):
+            rec.rename(mapping)
