@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,7 +20,8 @@ from myofuse.signals.blocks import run
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.parts import as_estimate, require_block, require_family, require_rule
 from myofuse.signals.progress import track
-from myofuse.sysid.protocol import FittedModel, ModelFamily
+from myofuse.sysid.protocol import FittedModel, ModelFamily, NamedOptions
+from myofuse.sysid.regressors import RegressorModel, as_family
 from myofuse.sysid.validation import held_out_folds
 
 _Memo: TypeAlias = Callable[[object, Callable[[], Any]], Any]
@@ -73,15 +74,37 @@ class Sensors:
         def fit() -> FittedModel:
             if isinstance(family, _Fusing):
                 return family._fuse(self)
-            fitted = family.fit(self.inputs, self.targets, rate=self.rate)
+            fitted = as_family(family).fit(self.inputs, self.targets, rate=self.rate)
             require_block(family, fitted, "n_parameters")
             return fitted
 
         model: FittedModel = self.once(("model", self, family), fit)
         return model
 
+    def held_out(self, family: ModelFamily) -> list[Array]:
+        """Return estimates, shape (n,) a trial, by fits that never saw the sample in question.
 
-class _Fusing:
+        A fusion rule is not refitted; its members are.
+        """
+        if isinstance(family, _Fusing):
+            members, fused = family._members(self), self.identify(family)
+            assert members.held_out is not None
+            assert isinstance(fused, FusedModel)
+            return [as_estimate(fused.rule, run(fused.rule, e), len(e)) for e in members.held_out()]
+        everything = {type(family).__name__: tuple(range(self.width))}
+        members = _gather(self, everything, lambda trials: [trials.identify(family)])
+        assert members.held_out is not None
+        return [estimates[:, 0] for estimates in members.held_out()]
+
+
+def may_memorise(model: FittedModel) -> bool:
+    """Return whether the model's training errors may say nothing, as a forest's do."""
+    if isinstance(model, FusedModel):
+        return any(map(may_memorise, model.models))
+    return isinstance(model, RegressorModel)
+
+
+class _Fusing(NamedOptions):
     """A model family that fits members and then a rule."""
 
     fusion: FusionRule
@@ -216,8 +239,9 @@ def _gather(
                 f"The model for {name!r} gives estimates that are not finite, so it cannot be "
                 "fused. Check that it is stable."
             )
+    suspect = [may_memorise(model) for model in models]
     return Members(
-        estimates,
+        list(map(partial(np.where, suspect), held_out(), estimates)) if any(suspect) else estimates,
         sensors.targets,
         tuple(columns),
         tuple(model.n_parameters for model in models),

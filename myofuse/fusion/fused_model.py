@@ -33,7 +33,8 @@ class FusedModel(ModelBase):
     rule : Block
         What the fusion rule's ``fit`` returned.
     errors : ndarray, shape (members,)
-        Each member's training RMSE over the target's standard deviation.
+        Each member's training RMSE over the target's standard deviation; for a scikit-learn
+        regressor that is not linear, its held-out RMSE.
     """
 
     names: tuple[str, ...]

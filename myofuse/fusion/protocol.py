@@ -21,7 +21,8 @@ class Members:
     Attributes
     ----------
     estimates : list of ndarray, shape (n, members)
-        A trial each.
+        A trial each. Those of a scikit-learn regressor, which may know its training data by
+        heart, are held out.
     targets : list of ndarray, shape (n,)
         NaN where not measured.
     names : tuple of str

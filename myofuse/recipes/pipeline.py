@@ -7,9 +7,10 @@ import numpy as np
 from myofuse.filters.compose import Cascade
 from myofuse.filters.linear import BandPass, Butterworth, Downsample
 from myofuse.filters.rectify import Rectify
-from myofuse.fusion.ensemble import Ensemble, Sensors
+from myofuse.fusion.ensemble import Ensemble, Sensors, may_memorise
 from myofuse.fusion.fused_model import FusedModel, step_with_members
 from myofuse.fusion.protocol import FusionRule
+from myofuse.model.calibration import Calibration
 from myofuse.model.frontend import Frames, Frontend
 from myofuse.model.protocol import Estimates
 from myofuse.model.training import Prepared, TrainingData
@@ -19,6 +20,7 @@ from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.parts import as_estimate, require_family, require_filter, require_rule
 from myofuse.signals.storable import storable
 from myofuse.sysid.linear.oe import OE
+from myofuse.sysid.priors import for_recipe
 from myofuse.sysid.protocol import FittedModel, ModelFamily
 
 
@@ -34,11 +36,14 @@ class PipelineEstimator:
         A `myofuse.fusion.FusedModel` if anything is fused.
     description : str
         The filters, in words.
+    calibration : Calibration, optional
+        Held-out errors, for a model whose training errors say nothing.
     """
 
     frontend: Frontend
     model: FittedModel
     description: str
+    calibration: Calibration | None = None
 
     @property
     def causal(self) -> bool:
@@ -77,8 +82,9 @@ class Pipeline:
     ----------
     filter : Filter
         From conditioned EMG to its amplitude. It may give several columns a channel.
-    model : ModelFamily
-        From the amplitude to the target.
+    model : ModelFamily or scikit-learn regressor
+        From the amplitude to the target. A family's `emg_priors` are on unless it says False.
+        A regressor is cloned, and sees one frame at a time.
     fusion : FusionRule, optional
         With a rule, each channel gets a model of its own and the rule fuses their estimates.
         Without one, a single model reads every channel.
@@ -135,10 +141,14 @@ class Pipeline:
         family = self.model
         if self.fusion is not None:
             family = Ensemble(model=self.model, fusion=self.fusion)
-        model = sensors.identify(family)
+        family = for_recipe(family)
+        model, calibration = sensors.identify(family), None
+        if may_memorise(model):
+            unseen = [Estimates(values) for values in sensors.held_out(family)]
+            calibration = Calibration.measure(unseen, trials.targets, held_out=True)
         lines = [f"{label}: {_in_words(way)}" for label, (_, way) in ways.items()]
         lines.append(f"Model inputs, in order: {', '.join(sensors.columns)}")
-        return PipelineEstimator(trials.frontend, model, "\n".join(lines))
+        return PipelineEstimator(trials.frontend, model, "\n".join(lines), calibration)
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,11 @@ def flag(name: str, value: bool) -> bool:
     return bool(value)
 
 
+def optional_flag(name: str, value: bool | None) -> bool | None:
+    """Return `value` as `flag` does, or None, which leaves the choice to the context."""
+    return None if value is None else flag(name, value)
+
+
 def as_limits(limits: tuple[float, float]) -> tuple[float, float]:
     """Return the lowest and the highest value of a range, as floats."""
     pair = as_floats(limits, "limits")

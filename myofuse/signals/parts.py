@@ -15,8 +15,28 @@ def require_filter(name: str, part: object, example: str = "Butterworth()") -> N
 
 
 def require_family(name: str, part: object, example: str = "OE()") -> None:
-    """Refuse an option that is not the specification of an input–output model."""
-    _require_fit(name, part, example, ["u", "y"], rate=None)
+    """Refuse an option that is neither a model family nor a scikit-learn regressor."""
+    if follows_scikit_learn(part):
+        require_regressor(name, part)
+    else:
+        _require_fit(name, part, example, ["u", "y"], rate=None)
+
+
+def follows_scikit_learn(part: object) -> bool:
+    """Return whether `part` has the methods of a scikit-learn predictor, without importing it."""
+    methods = ("fit", "predict", "get_params")
+    return not isinstance(part, type) and all(hasattr(part, method) for method in methods)
+
+
+def require_regressor(name: str, part: object) -> None:
+    """Refuse a scikit-learn predictor that gives classes or clusters."""
+    from sklearn.base import is_classifier, is_clusterer
+
+    if hasattr(part, "__sklearn_tags__") and (is_classifier(part) or is_clusterer(part)):
+        raise InvalidTypeError(
+            f"{name} must estimate a quantity, and {type(part).__name__} gives labels. "
+            "Use a regressor, such as ExtraTreesRegressor()."
+        )
 
 
 def require_rule(name: str, part: object) -> None:

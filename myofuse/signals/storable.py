@@ -87,6 +87,8 @@ def encode(value: Any, arrays: list[NDArray[Any]]) -> Any:
         names = _field_names(type(value))
         fields = {stored: encode(getattr(value, name), arrays) for stored, name in names.items()}
         return {"class": _TAGS[type(value)], "fields": fields}
+    if reason := getattr(value, "why_unstorable", None):
+        raise InvalidTypeError(f"This model cannot be saved: {reason}")
     raise InvalidTypeError(
         f"A {type(value).__name__} cannot be saved. Make it a frozen dataclass of numbers and "
         'arrays, and decorate it with @myofuse.signals.storable("yourlab.Name").'

@@ -1,11 +1,14 @@
 """What a model family and a fitted model must offer."""
 
-from typing import Protocol
+import dataclasses
+import reprlib
+from typing import Any, Protocol, Self
 
 from numpy.typing import ArrayLike
 
 from myofuse.signals.arrays import Array, Trials, as_chunk, gaps_as_nan
 from myofuse.signals.blocks import Block, State
+from myofuse.signals.errors import InvalidTypeError
 
 
 class FittedModel(Block, Protocol):
@@ -34,6 +37,26 @@ class ModelFamily(Protocol):
         rate : float, optional
             In Hz. A family with options in seconds needs it.
         """
+
+
+class NamedOptions:
+    """Answers a call in MATLAB's manner, such as ``OE(2, 2, 1)``, with what to write instead."""
+
+    def __new__(cls, *values: Any, **options: Any) -> Self:
+        """Refuse options without names, unless a subclass takes some."""
+        fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+        generated = "__dataclass_fields__" in vars(cls)
+        if values and generated and all(field.kw_only for field in fields):
+            names = [field.name for field in fields]
+            if len(values) == 1 and isinstance(values[0], list | tuple) and "nk" in names:
+                values = tuple(values[0])  # MATLAB's vector of orders
+            named = dict(zip(names, values, strict=False)) | options
+            call = ", ".join(f"{name}={reprlib.repr(value)}" for name, value in named.items())
+            raise InvalidTypeError(
+                f"{cls.__name__} takes its options by name: write {cls.__name__}({call}). "
+                f"They are {', '.join(names)}; the data go to .fit(u, y)."
+            )
+        return super().__new__(cls)
 
 
 class ModelBase:

@@ -24,7 +24,7 @@ from myofuse.signals.errors import InvalidTypeError, InvalidValueError
 from myofuse.signals.progress import track
 from myofuse.signals.storable import storable
 from myofuse.sysid.muscle.hill import HillJoint, HillModel, muscle_drives
-from myofuse.sysid.protocol import ModelBase
+from myofuse.sysid.protocol import ModelBase, NamedOptions
 from myofuse.sysid.validation import held_out_folds
 
 _NOISE_LEVELS = tuple(itertools.product((0.1, 0.01, 1.0), (0.01, 0.001, 0.1)))
@@ -146,7 +146,7 @@ class _Condensed:
 
 
 @dataclass(frozen=True, kw_only=True)
-class HillStateSpace:
+class HillStateSpace(NamedOptions):
     """The state-space model of Xi et al. (2020, Complexity).
 
     A `HillJoint` predicts the motion. Features, each a quadratic function of the angle and its

@@ -22,6 +22,7 @@ from myofuse.signals.blocks import Filter, FittedFilter, State
 from myofuse.signals.parts import require_family, require_filter
 from myofuse.signals.storable import storable
 from myofuse.sysid.learned.perceptron import Perceptron
+from myofuse.sysid.priors import for_recipe
 from myofuse.sysid.protocol import FittedModel, ModelFamily
 
 _PAPER_RATE = 1744.25  # Hz
@@ -60,7 +61,7 @@ class _EmgOnly(FeatureRecipe):
     def _fit(self, data: TrainingData, features: Filter, description: str) -> BlockEstimator:
         rate = self._rate(data)
         prepared = data.prepare((data.roles.emg, Cascade(self.conditioning, features)), rate=rate)
-        network = self.network.fit(prepared.inputs, prepared.targets, rate=rate)
+        network = for_recipe(self.network).fit(prepared.inputs, prepared.targets, rate=rate)
         average = MovingAverage(window=self.smoothing).fit(prepared.targets, rate=rate)
         description = f"Each channel, over {self.window:.3g} s: {description}"
         return BlockEstimator(prepared.frontend, _SmoothedNetwork(network, average), description)

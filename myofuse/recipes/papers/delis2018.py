@@ -18,6 +18,7 @@ from myofuse.signals.blocks import State, run
 from myofuse.signals.errors import InvalidTypeError, InvalidValueError, warn
 from myofuse.signals.storable import storable
 from myofuse.sysid.learned.perceptron import Perceptron
+from myofuse.sysid.priors import for_recipe
 from myofuse.sysid.protocol import FittedModel, ModelFamily
 from myofuse.sysid.validation import held_out_folds
 
@@ -117,7 +118,7 @@ class Delis2018Input(_WithGyroscopes):
             np.column_stack([x, smoother.simulate(u)])
             for x, u in zip(inputs.features, inputs.rates, strict=True)
         ]
-        network = self.network.fit(joined, targets, rate=frontend.rate)
+        network = for_recipe(self.network).fit(joined, targets, rate=frontend.rate)
         block = _RateFedNetwork(inputs.joint_rate, smoother, network)
         return BlockEstimator(frontend, block, self._description())
 
@@ -186,12 +187,12 @@ class Delis2018Kalman(_WithGyroscopes):
         """Return the network, and its estimates with each sample held out in turn."""
         rate = inputs.prepared.frontend.rate
         targets = _reckoned(inputs) if self.dead_reckoning else inputs.prepared.targets
-        network = self.network.fit(inputs.features, targets, rate=rate)
+        network = for_recipe(self.network).fit(inputs.features, targets, rate=rate)
         estimates = [run(network, x) for x in inputs.features]
         for fold in held_out_folds(targets, count=_FOLDS, gap=round(self.window * rate)):
             rest = fold.hide(targets)
             if np.nanmax(np.concatenate(rest)) > np.nanmin(np.concatenate(rest)):
-                refit = self.network.fit(inputs.features, rest, rate=rate)
+                refit = for_recipe(self.network).fit(inputs.features, rest, rate=rate)
                 for estimate, x, held in zip(estimates, inputs.features, fold.test, strict=True):
                     estimate[held] = run(refit, x)[held]
         for estimate, frames in zip(estimates, inputs.prepared.frames, strict=True):

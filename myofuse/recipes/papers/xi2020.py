@@ -23,6 +23,7 @@ from myofuse.sysid.learned.binned import FisherDiscriminant, FuzzyMinMax
 from myofuse.sysid.learned.perceptron import Perceptron
 from myofuse.sysid.learned.radial import GRNN, SVR
 from myofuse.sysid.muscle.hill import HillJoint
+from myofuse.sysid.priors import for_recipe
 from myofuse.sysid.protocol import ModelFamily
 
 _EMG_BAND, _MMG_BAND = (20.0, 450.0), (5.0, 150.0)  # Hz
@@ -172,7 +173,7 @@ class Xi2020Rival:
             _in_band(data, mmg, _MMG_BAND, features),
             rate=self.rate,
         )
-        model = self.model.fit(trials.inputs, trials.targets, rate=self.rate)
+        model = for_recipe(self.model).fit(trials.inputs, trials.targets, rate=self.rate)
         return BlockEstimator(trials.frontend, model, _features_in_words([*emg, *mmg]))
 
 

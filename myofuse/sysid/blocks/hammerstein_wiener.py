@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from myofuse.signals.arrays import Array, Trials, as_chunk, one_of, whole, within
+from myofuse.signals.arrays import Array, Trials, as_chunk, one_of, optional_flag, whole, within
 from myofuse.signals.blocks import State
 from myofuse.signals.storable import storable
 from myofuse.sysid.blocks.block_search import Cascade, CascadeSearch, polish
@@ -29,7 +29,7 @@ from myofuse.sysid.linear.path import Path
 from myofuse.sysid.linear.pole_search import LinearFit, cautious, learned_rest
 from myofuse.sysid.linear.responses import FrequencyResponse
 from myofuse.sysid.linear.stacked_trials import StackedTrials
-from myofuse.sysid.protocol import ModelBase
+from myofuse.sysid.protocol import ModelBase, NamedOptions
 
 
 @storable("sysid.HammersteinWienerModel")
@@ -105,7 +105,7 @@ class HammersteinWienerModel(ModelBase):
 
 
 @dataclass(frozen=True, kw_only=True)
-class HammersteinWiener:
+class HammersteinWiener(NamedOptions):
     """A curve on each input, an `OE` block, and a curve on its output, as MATLAB's ``nlhw``.
 
     Potluri et al. (2013, equations 7–9) call this structure Wiener–Hammerstein.
@@ -123,6 +123,8 @@ class HammersteinWiener:
     initial_state : {"auto", "estimate", "settled"}
         As in `OE`.
     max_iterations : int
+    emg_priors : bool, optional
+        As in `OE`.
 
     References
     ----------
@@ -137,8 +139,10 @@ class HammersteinWiener:
     smoothing: float = 1.0
     initial_state: str = "auto"
     max_iterations: int = 100
+    emg_priors: bool | None = None
 
     def __post_init__(self) -> None:
+        optional_flag("emg_priors", self.emg_priors)
         check_orders(self, nb=1, nf=0, nk=0)
         check_nonlinearity("input_nonlinearity", self.input_nonlinearity)
         check_nonlinearity("output_nonlinearity", self.output_nonlinearity)

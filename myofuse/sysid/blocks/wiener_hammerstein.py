@@ -8,7 +8,7 @@ from operator import attrgetter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from myofuse.signals.arrays import Array, Trials, one_of, whole, within
+from myofuse.signals.arrays import Array, Trials, one_of, optional_flag, whole, within
 from myofuse.signals.blocks import State
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.progress import track
@@ -25,7 +25,7 @@ from myofuse.sysid.linear.orders import prepare, structures
 from myofuse.sysid.linear.pole_search import cautious
 from myofuse.sysid.linear.responses import FrequencyResponse
 from myofuse.sysid.linear.stacked_trials import StackedTrials
-from myofuse.sysid.protocol import ModelBase
+from myofuse.sysid.protocol import ModelBase, NamedOptions
 
 _EXPLORED_SAMPLES = 5000
 _COST = attrgetter("cost")
@@ -97,7 +97,7 @@ class WienerHammersteinModel(ModelBase):
 
 
 @dataclass(frozen=True, kw_only=True)
-class WienerHammerstein:
+class WienerHammerstein(NamedOptions):
     """A curve between two linear blocks, for one input.
 
     The best linear model is fitted first. Each division of its poles and zeros between the
@@ -113,6 +113,8 @@ class WienerHammerstein:
     nonlinearity : Nonlinearity
     smoothing, initial_state, max_iterations
         As in `HammersteinWiener`.
+    emg_priors : bool, optional
+        As in `OE`.
 
     References
     ----------
@@ -125,8 +127,10 @@ class WienerHammerstein:
     smoothing: float = 1.0
     initial_state: str = "auto"
     max_iterations: int = 100
+    emg_priors: bool | None = None
 
     def __post_init__(self) -> None:
+        optional_flag("emg_priors", self.emg_priors)
         whole("order", self.order)
         whole("nk", self.nk, 0)
         check_nonlinearity("nonlinearity", self.nonlinearity)

@@ -10,7 +10,7 @@ from myofuse.signals.blocks import State
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.storable import storable
 from myofuse.sysid.learned.memoryless import fit_best, measured_samples, reciprocal_scale
-from myofuse.sysid.protocol import ModelBase
+from myofuse.sysid.protocol import ModelBase, NamedOptions
 
 
 @storable("sysid.DiscriminantModel")
@@ -56,7 +56,7 @@ class DiscriminantModel(ModelBase):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FisherDiscriminant:
+class FisherDiscriminant(NamedOptions):
     """Linear discriminant analysis over bins of the target, trained by scikit-learn.
 
     It has no memory, so give it features that do.
@@ -146,7 +146,7 @@ class HyperboxModel(ModelBase):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FuzzyMinMax:
+class FuzzyMinMax(NamedOptions):
     """The fuzzy min–max network of Simpson (1992, IEEE Trans. Neural Networks), over bins.
 
     In one pass, each sample widens a box of its bin or starts a new one, and boxes of different

@@ -11,14 +11,14 @@ from myofuse.signals.progress import report
 from myofuse.signals.storable import storable
 from myofuse.sysid.learned.memoryless import measured_samples, reciprocal_scale
 from myofuse.sysid.levenberg_marquardt import Termination, levenberg_marquardt
-from myofuse.sysid.protocol import ModelBase
+from myofuse.sysid.protocol import ModelBase, NamedOptions
 
 _BLOCK = 1024  # rows of the Jacobian that exist at once
 _TASK = "Training the perceptron"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Perceptron:
+class Perceptron(NamedOptions):
     """A static network: y = c + Σ vⱼ tanh(bⱼ + wⱼ · u).
 
     It has no memory, so give it features that do. Inputs and target are standardised, and the

@@ -10,7 +10,7 @@ from myofuse.signals.arrays import Array, Trials, as_chunk, positive, whole, wit
 from myofuse.signals.blocks import State
 from myofuse.signals.storable import storable
 from myofuse.sysid.learned.memoryless import fit_best, measured_samples, reciprocal_scale
-from myofuse.sysid.protocol import ModelBase
+from myofuse.sysid.protocol import ModelBase, NamedOptions
 
 _BLOCK = 256  # rows whose distances exist at once
 
@@ -68,7 +68,7 @@ class RadialModel(ModelBase):
 
 
 @dataclass(frozen=True, kw_only=True)
-class GRNN:
+class GRNN(NamedOptions):
     """The general regression neural network of Specht (1991, IEEE Trans. Neural Networks).
 
     The estimate is the mean of the training targets, each weighted by a Gaussian of its inputs'
@@ -104,7 +104,7 @@ class GRNN:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SVR:
+class SVR(NamedOptions):
     """ε-insensitive support vector regression with a Gaussian kernel, trained by scikit-learn.
 
     It has no memory, so give it features that do.

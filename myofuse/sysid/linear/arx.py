@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from myofuse.signals.arrays import Array
+from myofuse.signals.arrays import Array, optional_flag
 from myofuse.signals.errors import InvalidValueError
 from myofuse.sysid.linear.orders import LinearFamily, Order, Structure, check_orders, structures
 from myofuse.sysid.linear.pole_search import LinearFit, PoleSearch, slices
@@ -28,6 +28,8 @@ class ARX(LinearFamily):
         Coefficients of B; a tuple has one an input.
     nk : int, tuple of int or range
         Delay, in samples.
+    emg_priors : bool, optional
+        As in `OE`.
 
     References
     ----------
@@ -37,8 +39,10 @@ class ARX(LinearFamily):
     na: int | range = 2
     nb: Order = 2
     nk: Order = 0
+    emg_priors: bool | None = None
 
     def __post_init__(self) -> None:
+        optional_flag("emg_priors", self.emg_priors)
         check_orders(self, na=0, nb=1, nk=0)
         require_shared("na", self.na)
 
@@ -68,12 +72,16 @@ class FIR(LinearFamily):
         Taps; a tuple has one an input, and a range is searched.
     nk : int, tuple of int or range
         Delay, in samples.
+    emg_priors : bool, optional
+        As in `OE`.
     """
 
     nb: Order = 20
     nk: Order = 0
+    emg_priors: bool | None = None
 
     def __post_init__(self) -> None:
+        optional_flag("emg_priors", self.emg_priors)
         check_orders(self, nb=1, nk=0)
 
     def _structures(self, inputs: int) -> list[Structure]:

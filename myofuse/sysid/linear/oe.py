@@ -5,7 +5,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from myofuse.signals.arrays import Array, one_of, whole
+from myofuse.signals.arrays import Array, one_of, optional_flag, whole
 from myofuse.sysid.linear.arx import equation_error
 from myofuse.sysid.linear.orders import (
     LinearFamily,
@@ -43,6 +43,10 @@ class OE(LinearFamily):
         Estimate each training trial's initial state, or start it settled, as a simulation does.
         "auto" estimates, unless slow transients would stand in for the trials' differing levels.
     max_iterations : int
+    emg_priors : bool, optional
+        Assume what suits an EMG envelope: a stable model, no time constant over a fifteenth of
+        the data without good evidence, and no ringing pole. By default they are on inside a
+        recipe and off outside. The model's `active_bounds` names any that shaped it.
 
     References
     ----------
@@ -61,8 +65,10 @@ class OE(LinearFamily):
     nk: Order = 0
     initial_state: str = "auto"
     max_iterations: int = 100
+    emg_priors: bool | None = None
 
     def __post_init__(self) -> None:
+        optional_flag("emg_priors", self.emg_priors)
         check_orders(self, nb=1, nf=0, nk=0)
         one_of("initial_state", self.initial_state, INITIAL_STATES)
         whole("max_iterations", self.max_iterations)

@@ -14,6 +14,7 @@ from myofuse.sysid.input_checks import warn_weak_excitation
 from myofuse.sysid.linear.model import LinearModel
 from myofuse.sysid.linear.pole_search import LinearFit, learned_rest
 from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials, correlation_time
+from myofuse.sysid.protocol import NamedOptions
 
 Order: TypeAlias = int | tuple[int, ...] | range
 """One number for all inputs, a tuple with one an input, or a range to search."""
@@ -126,8 +127,10 @@ class OrderSearch:
         return str(self.table.to_string(index=False))
 
 
-class LinearFamily:
+class LinearFamily(NamedOptions):
     """Gives a linear family `fit` and `search`, from a fit of one structure."""
+
+    emg_priors: bool | None
 
     def fit(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> LinearModel:
         """Identify the model. An order given as a range is searched.

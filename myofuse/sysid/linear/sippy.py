@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from myofuse.signals.arrays import Array, runs, whole
+from myofuse.signals.arrays import Array, optional_flag, runs, whole
 from myofuse.signals.errors import InvalidValueError, import_extra
 from myofuse.sysid.linear.arx import require_shared
 from myofuse.sysid.linear.oe import output_error
@@ -40,6 +40,8 @@ class N4SID(LinearFamily):
         Delay, in samples. With 0 the input feeds through directly.
     horizon : int
         Samples of past and of future that are related to each other. It must exceed `order`.
+    emg_priors : bool, optional
+        As in `OE`.
 
     References
     ----------
@@ -49,8 +51,10 @@ class N4SID(LinearFamily):
     order: int | range = 2
     nk: int | tuple[int, ...] = 0
     horizon: int = 20
+    emg_priors: bool | None = None
 
     def __post_init__(self) -> None:
+        optional_flag("emg_priors", self.emg_priors)
         check_orders(self, order=1, nk=0)
         require_shared("order", self.order)
         highest = max(self.order) if isinstance(self.order, range) else self.order
@@ -87,6 +91,8 @@ class ARMAX(LinearFamily):
     nc : int
         Order of C.
     max_iterations : int
+    emg_priors : bool, optional
+        As in `OE`.
 
     References
     ----------
@@ -98,8 +104,10 @@ class ARMAX(LinearFamily):
     nc: int = 2
     nk: Order = 0
     max_iterations: int = 100
+    emg_priors: bool | None = None
 
     def __post_init__(self) -> None:
+        optional_flag("emg_priors", self.emg_priors)
         check_orders(self, na=1, nb=1, nk=0)
         require_shared("na", self.na)
         whole("nc", self.nc)
@@ -140,6 +148,8 @@ class BoxJenkins(LinearFamily):
     nc, nd : int
         Orders of the noise model.
     max_iterations : int
+    emg_priors : bool, optional
+        As in `OE`.
 
     References
     ----------
@@ -152,8 +162,10 @@ class BoxJenkins(LinearFamily):
     nf: int | range = 2
     nk: Order = 0
     max_iterations: int = 100
+    emg_priors: bool | None = None
 
     def __post_init__(self) -> None:
+        optional_flag("emg_priors", self.emg_priors)
         check_orders(self, nb=1, nf=1, nk=0)
         require_shared("nf", self.nf)
         whole("nc", self.nc)

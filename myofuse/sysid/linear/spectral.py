@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, signal, sparse
 
-from myofuse.signals.arrays import Array, runs, whole
+from myofuse.signals.arrays import Array, optional_flag, runs, whole
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.storable import storable
 from myofuse.sysid.levenberg_marquardt import levenberg_marquardt
@@ -83,6 +83,8 @@ class Spectral(LinearFamily):
         The orders of the realisation, as in `OE`.
     points : int
         How many frequencies, from the lowest that the longest trial resolves to Nyquist.
+    emg_priors : bool, optional
+        As in `OE`.
 
     References
     ----------
@@ -94,8 +96,10 @@ class Spectral(LinearFamily):
     nf: Order = 2
     nk: Order = 0
     points: int = 100
+    emg_priors: bool | None = None
 
     def __post_init__(self) -> None:
+        optional_flag("emg_priors", self.emg_priors)
         check_orders(self, nb=1, nf=0, nk=0)
         whole("points", self.points, 2)
 

@@ -24,7 +24,7 @@ from myofuse.signals.parts import require_filter
 from myofuse.signals.storable import storable
 from myofuse.sysid.levenberg_marquardt import Minimum, Termination, levenberg_marquardt
 from myofuse.sysid.muscle.activation import MuscleActivation
-from myofuse.sysid.protocol import ModelBase
+from myofuse.sysid.protocol import ModelBase, NamedOptions
 
 _NATURAL_FREQUENCIES = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0)  # rad/s
 _DAMPING_RATIOS = (0.5, 1.0, 2.0)
@@ -113,7 +113,7 @@ def muscle_drives(model: HillModel, u: Array, state: State) -> tuple[Array, Stat
 
 
 @dataclass(frozen=True, kw_only=True)
-class HillJoint:
+class HillJoint(NamedOptions):
     """One joint driven by Hill muscles (Xi et al., 2020, Complexity).
 
     θ'' = Σ (s₀ + s₁·θ + s₂·θ²)·a + s₃·exp(s₄·θ) − s₅·sin θ − s₆·cos θ − d·θ'
