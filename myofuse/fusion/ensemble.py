@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -239,9 +239,11 @@ def _gather(
                 f"The model for {name!r} gives estimates that are not finite, so it cannot be "
                 "fused. Check that it is stable."
             )
-    suspect = [may_memorise(model) for model in models]
+    judged = estimates
+    if any(suspect := [may_memorise(model) for model in models]):
+        judged = [np.where(suspect, a, b) for a, b in zip(held_out(), estimates, strict=True)]
     return Members(
-        list(map(partial(np.where, suspect), held_out(), estimates)) if any(suspect) else estimates,
+        judged,
         sensors.targets,
         tuple(columns),
         tuple(model.n_parameters for model in models),

@@ -18,6 +18,7 @@ from myofuse.signals.arrays import Trials, positive
 from myofuse.signals.blocks import Chain, Filter, State, fit_filter
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.parts import as_estimate, require_family, require_filter, require_rule
+from myofuse.signals.rates import Hold
 from myofuse.signals.storable import storable
 from myofuse.sysid.linear.oe import OE
 from myofuse.sysid.priors import for_recipe
@@ -71,6 +72,15 @@ class PipelineEstimator:
         return f"{self.description}\n\n{self.model}"
 
 
+@dataclass(frozen=True)
+class Unfiltered:
+    """The filter that passes its channels as they are."""
+
+    def fit(self, x: Trials, /, *, rate: float) -> Hold:
+        """Return a block that changes nothing."""
+        return Hold(rate, rate)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Pipeline:
     """Conditioning → filter → rate reduction → a model a sensor → fusion.
@@ -96,6 +106,8 @@ class Pipeline:
     gyro_filter, mmg_filter : Filter or None
         The whole way of any gyroscope and MMG channels, which then count as sensors too. With
         None they are left out, and the model's summary lists them as not used.
+    other_filter : Filter or None
+        Likewise for the channels given as ``other=``. By default they are only brought to `rate`.
 
     Examples
     --------
@@ -111,6 +123,7 @@ class Pipeline:
     conditioning: Filter | None = field(default=Cascade(BandPass(), Rectify()))
     gyro_filter: Filter | None = field(default=Butterworth(cutoff=10.0))
     mmg_filter: Filter | None = field(default=Cascade(BandPass(low=5.0), Rectify(), Butterworth()))
+    other_filter: Filter | None = field(default=Unfiltered())
 
     def __post_init__(self) -> None:
         positive("rate", self.rate)
@@ -118,7 +131,7 @@ class Pipeline:
         require_family("model", self.model)
         if self.fusion is not None:
             require_rule("fusion", self.fusion)
-        for name in ("conditioning", "gyro_filter", "mmg_filter"):
+        for name in ("conditioning", "gyro_filter", "mmg_filter", "other_filter"):
             if (part := getattr(self, name)) is not None:
                 require_filter(name, part, "BandPass()")
 
@@ -132,6 +145,7 @@ class Pipeline:
                 ("EMG", roles.emg, emg),
                 ("Gyroscopes", roles.gyro, self.gyro_filter),
                 ("MMG", roles.mmg, self.mmg_filter),
+                ("Other inputs", roles.other, self.other_filter),
             )
             if names and way is not None
         }

@@ -33,4 +33,4 @@ def _with_priors(part: Any) -> object:
         new = True if name == "emg_priors" and old is None else _with_priors(old)
         if new is not old:
             changes[name] = new
-    return dataclasses.replace(part, **changes) if changes else part
+    return dataclasses.replace(cast("Any", part), **changes) if changes else part

@@ -1,6 +1,5 @@
 """What a model family and a fitted model must offer."""
 
-import dataclasses
 import reprlib
 from typing import Any, Protocol, Self
 
@@ -44,10 +43,9 @@ class NamedOptions:
 
     def __new__(cls, *values: Any, **options: Any) -> Self:
         """Refuse options without names, unless a subclass takes some."""
-        fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
-        generated = "__dataclass_fields__" in vars(cls)
-        if values and generated and all(field.kw_only for field in fields):
-            names = [field.name for field in fields]
+        fields = vars(cls).get("__dataclass_fields__")
+        if values and fields and all(field.kw_only for field in fields.values()):
+            names = list(fields)
             if len(values) == 1 and isinstance(values[0], list | tuple) and "nk" in names:
                 values = tuple(values[0])  # MATLAB's vector of orders
             named = dict(zip(names, values, strict=False)) | options

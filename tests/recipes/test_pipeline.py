@@ -151,3 +151,12 @@ def test_its_label_names_only_what_was_changed():
 def test_bad_parts_are_named(train, options, message):
     with pytest.raises(mf.MyofuseError, match=message):
         fit(train.between(0, 4), Pipeline(**options))
+
+
+def test_other_inputs_are_used_as_they_are_unless_they_are_left_out(train):
+    force = train["force"]
+    recording = mf.Recording({**train, "speed": mf.Signal(3 - 2 * force.values, force.rate)})
+    used = fit(recording, Pipeline(model=LAG), other="speed")
+    left_out = fit(recording, Pipeline(model=LAG, other_filter=None), other="speed")
+    assert used.calibration.nrmse < 0.3 * left_out.calibration.nrmse
+    assert "Not used: speed" in left_out.summary()

@@ -40,5 +40,6 @@ RECIPES = {
         ),
         gyro_filter=None,
         mmg_filter=None,
+        other_filter=None,
     )
 }
