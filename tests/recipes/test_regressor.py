@@ -1,0 +1,120 @@
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone, is_regressor
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_score, train_test_split
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+import myofuse as mf
+from myofuse.recipes import Envelope, Pipeline
+from myofuse.recipes.regressor import Regressor
+from myofuse.sysid import OE
+from tests.evaluation.cases import ROLES, trial
+from tests.support import assert_close
+
+RATE = 200
+TRIAL = trial(0, seconds=15)
+TABLE = TRIAL.to_pandas().drop(columns="force")
+X, Y = TABLE.to_numpy(), TRIAL["force"].values
+
+
+def quick(**options):
+    return Regressor(rate=RATE, recipe="envelope", **options)
+
+
+def test_each_row_gets_the_latest_estimate_of_a_stream():
+    stream, latest = mf.fit(TRIAL, **ROLES, recipe="envelope").stream(), []
+    for row in X[:203]:
+        new = stream.push({"emg1": row[:1], "emg2": row[1:]})
+        latest.append(new[-1] if len(new) else latest[-1])
+    assert_close(quick().fit(X, Y).predict(X[:203]), np.array(latest))
+
+
+@pytest.mark.parametrize("rate", [RATE, 243.7])
+def test_no_row_depends_on_a_later_one(rate):
+    fitted = Regressor(rate, "envelope").fit(X, Y)
+    for rows in (401, 402, 403, 404, 405):
+        assert_close(fitted.predict(X[:rows]), fitted.predict(X)[:rows])
+
+
+def test_several_targets_keep_their_columns_and_gaps():
+    y = np.column_stack([Y, np.where(np.arange(len(Y)) < 500, np.nan, -10 * Y)])
+    fitted = quick().fit(X, y)
+    for column in range(2):
+        assert_close(fitted.predict(X)[:, column], quick().fit(X, y[:, column]).predict(X))
+    assert 0.2 < fitted.score(X, y) < 1
+    assert quick().fit(X, y[:, :1]).predict(X).shape == (len(X), 1)
+
+
+def test_a_dataframes_fold_is_fitted_as_the_separate_blocks_that_it_is():
+    blocks = [TRIAL.between(0, 5), TRIAL.between(10, 15)]
+    expected = mf.fit(blocks, **ROLES, recipe="envelope").predict(TRIAL).values
+    train = list(KFold(3).split(X))[1][0]
+    counted, dated = (
+        TABLE.reset_index(drop=True),
+        TABLE.set_axis(pd.to_datetime(TABLE.index, unit="s")),
+    )
+    for table in (TABLE, counted, dated):
+        fitted = quick().fit(table.iloc[train], Y[train])
+        assert_close(fitted.predict(table)[::4], expected)
+    twice = fitted.predict(pd.concat([TABLE, TABLE], keys=["a", "b"]))
+    assert_close(twice[len(X) :], twice[: len(X)])
+
+
+def test_shuffled_rows_are_noticed():
+    train = next(KFold(5, shuffle=True, random_state=0).split(X))[0]
+    with pytest.raises(mf.MyofuseError, match="seem shuffled"):
+        quick().fit(TABLE.iloc[train], Y[train])
+    x, _, y, _ = train_test_split(X, Y, random_state=0)
+    with pytest.warns(mf.MyofuseWarning, match="seem shuffled"):
+        quick().fit(x, y)
+
+
+def test_it_works_in_pipelines_and_searches():
+    assert is_regressor(quick())
+    scaled = cross_val_score(make_pipeline(StandardScaler(), quick()), X, Y, cv=3)
+    assert scaled == pytest.approx(cross_val_score(quick(), X, Y, cv=3), abs=1e-6)
+    search = GridSearchCV(quick(), {"recipe__cutoff": [0.1, 3]}, cv=3).fit(X, Y)
+    assert search.best_estimator_.recipe == Envelope(cutoff=3)
+    assert_close(pickle.loads(pickle.dumps(search)).predict(X), search.predict(X))
+
+
+def test_a_clone_is_unfitted_and_its_recipe_varies_alone():
+    first = Regressor(RATE, Pipeline(model=OE(nb=1, nf=0)), gyro=[1]).fit(X, Y)
+    second = clone(first).set_params(recipe__model__nb=2)
+    assert (first.recipe.model.nb, second.recipe.model.nb, second.gyro) == (1, 2, [1])
+    with pytest.raises(NotFittedError):
+        second.predict(X)
+
+
+def test_columns_take_roles_by_position_or_name():
+    table = TABLE.assign(x=Y, Y=-Y)
+    roles = quick(gyro="x", other=[-1]).fit(table, Y).model_.roles
+    assert (roles.emg, roles.gyro, roles.other) == (("emg1", "emg2"), ("x",), ("Y",))
+
+
+@pytest.mark.parametrize(
+    ("act", "message"),
+    [
+        (lambda: quick().fit(X[:, 0], Y), "reshape"),
+        (lambda: quick().fit(X, Y[1:]), "y must have shape"),
+        (lambda: quick(gyro=2).fit(X, Y), "2 is none of them"),
+        (lambda: quick().fit(X, Y).predict(X[:, :1]), "1 columns, but 2"),
+        (lambda: quick().fit(TABLE, Y).predict(TABLE[["emg2", "emg1"]]), "in training"),
+        (lambda: quick().set_params(recipe__cutof=1), "Did you mean 'cutoff'"),
+    ],
+)
+def test_mistakes_are_named(act, message):
+    with pytest.raises(mf.MyofuseError, match=message):
+        act()
+
+
+def test_recipes_load_without_scikit_learn():
+    script = "import sys, myofuse.recipes; assert 'sklearn' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script], check=True)
