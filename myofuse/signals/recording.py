@@ -9,9 +9,10 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from myofuse.signals.arrays import Array, as_floats, positive, within
+from myofuse.signals.arrays import as_floats, within
+from myofuse.signals.dataframes import channels_of
 from myofuse.signals.errors import (
     InvalidTypeError,
     InvalidValueError,
@@ -44,7 +45,7 @@ class Recording(Mapping[str, Signal]):
 
     Examples
     --------
-    >>> rec = Recording({"emg1": Signal(np.zeros(2000), 2000), "Force": Signal([0, 1], 2)})
+    >>> rec = Recording({"emg1": Signal([0] * 2000, 2000), "Force": Signal([0, 1], 2)})
     >>> rec["force"].rate, rec.match("emg*")
     (2.0, ['emg1'])
     """
@@ -55,7 +56,8 @@ class Recording(Mapping[str, Signal]):
         if not isinstance(channels, Mapping):
             raise InvalidTypeError(
                 f"A recording needs a mapping of names to signals, not {type(channels).__name__}. "
-                "For a DataFrame use Recording.from_pandas, and for a file mf.read."
+                "For a matrix use Recording.from_array, for a DataFrame Recording.from_pandas, "
+                "and for a file mf.read."
             )
         for key, signal in channels.items():
             if not (isinstance(key, str) and isinstance(signal, Signal)):
@@ -169,41 +171,66 @@ class Recording(Mapping[str, Signal]):
         return table
 
     @classmethod
-    def from_pandas(cls, table: pd.DataFrame, *, rate: float | None = None) -> Recording:
+    def from_array(
+        cls,
+        values: ArrayLike,
+        rate: float,
+        names: str | Iterable[str] = "ch",
+        *,
+        unit: str = "",
+        start: float = 0.0,
+    ) -> Recording:
+        """Build a recording from a matrix with a row a sample and a column a channel.
+
+        Parameters
+        ----------
+        values : array_like, shape (n, channels)
+        rate : float
+            In Hz.
+        names : list of str, or str
+            A name a column, or a stem that is numbered from 1.
+        unit : str, optional
+        start : float, optional
+            Time of the first row, in seconds.
+
+        Examples
+        --------
+        >>> list(Recording.from_array([[1, 2, 3]] * 2000, 2000, "emg", unit="mV"))
+        ['emg1', 'emg2', 'emg3']
+        """
+        matrix = as_floats(values, "A recording's matrix")
+        if matrix.ndim != 2 or (isinstance(names, str) and matrix.shape[0] < matrix.shape[1]):
+            raise InvalidValueError(
+                f"The matrix must have a row a sample and a column a channel, not shape "
+                f"{matrix.shape}. Transpose it with .T, or make one channel a Signal."
+            )
+        count = matrix.shape[1]
+        listed = [f"{names}{i + 1}" for i in range(count)] if isinstance(names, str) else [*names]
+        if len(listed) != count or len(set(listed)) < count:
+            raise InvalidValueError(
+                f"A matrix of shape {matrix.shape} needs {count} different names, not {listed}."
+            )
+        columns = zip(listed, matrix.T, strict=True)
+        return cls({name: Signal(column, rate, unit, start=start) for name, column in columns})
+
+    @classmethod
+    def from_pandas(
+        cls, table: pd.DataFrame, *, rate: float | None = None, time: str | None = None
+    ) -> Recording:
         """Build a recording from a column a channel.
 
         Parameters
         ----------
         table : DataFrame
-            Its index gives the times: evenly spaced seconds as floats, time deltas or dates.
-            A table made by `to_pandas` gets its rates and units back.
+            Its index or a column gives the times: evenly spaced seconds as floats, time deltas or
+            dates. A table made by `to_pandas` gets its rates and units back.
         rate : float, optional
-            In Hz. Needed where the index only counts rows.
+            In Hz. Needed where the table has no times.
+        time : str, optional
+            The column of times, whose name may end in a unit, as ``"Time (ms)"`` does. Where
+            neither the index nor `rate` gives the times, a column called time or t is taken.
         """
-        if not hasattr(table, "columns"):
-            raise InvalidTypeError(
-                f"from_pandas needs a DataFrame, not {type(table).__name__}. "
-                "Wrap it in pandas.DataFrame(...)."
-            )
-        if rate is not None:
-            positive("rate", rate)
-        if table.columns.has_duplicates:
-            repeated = list(table.columns[table.columns.duplicated()])
-            raise InvalidValueError(f"The table repeats the columns {repeated}. Rename them.")
-        times = _index_seconds(table.index, rate)
-        units, rates = table.attrs.get("units", {}), table.attrs.get("rates", {})
-        mixed = len(set(rates.values())) > 1
-        channels = {}
-        for name, column in table.items():
-            values = as_floats(column.to_numpy(na_value=np.nan), f"Column {name!r}")
-            if mixed and name in rates:
-                channel = _on_own_rate(name, times, values, rates[name])
-            else:
-                channel = Signal(values, _even_rate(times, rate), start=times[0])
-            channels[str(name)] = Signal(
-                channel.values, channel.rate, units.get(name, ""), start=channel.start
-            )
-        return cls(channels)
+        return cls(channels_of(table, rate, time))
 
     def _with(self, channels: Mapping[str, Signal]) -> Recording:
         return Recording(channels, name=self.name, notes=self.notes)
@@ -244,59 +271,4 @@ def as_recording(channels: Mapping[str, Signal]) -> Recording:
 
 
 def _fold(name: object) -> str:
-    return str(name).strip().casefold()
-
-
-def _index_seconds(index: pd.Index, rate: float | None) -> Array:
-    if len(index) < 2:
-        raise InvalidValueError(f"The table has {len(index)} rows; a recording needs at least 2.")
-    if index.dtype.kind == "M":
-        index = index - index[0]
-    if index.dtype.kind == "m":
-        return np.asarray(index.total_seconds())
-    if index.dtype.kind == "f":
-        return np.asarray(index, dtype=np.float64)
-    if rate is None:
-        raise InvalidValueError(
-            "The table's index holds no times, so the sampling rate is unknown. "
-            "Pass rate=... in Hz, or index the table by seconds with set_index."
-        )
-    if index.dtype.kind in "iu":
-        steps = np.diff(np.asarray(index, dtype=np.float64))
-        if (jumps := np.flatnonzero(steps != steps[0])).size:
-            raise InvalidValueError(
-                f"The table's index jumps after {index[jumps[0]]}, so rows may be missing. Fill "
-                "gaps with NaN rows, or use reset_index(drop=True) if the rows are evenly spaced."
-            )
-    return Signal(np.empty(len(index)), rate).time
-
-
-def _even_rate(times: Array, given: float | None) -> float:
-    span = float(times[-1] - times[0])
-    if not span > 0:
-        raise InvalidValueError("The table's index does not rise. Sort it by time.")
-    rate = float(f"{(len(times) - 1) / span:.9g}") if given is None else given
-    slip = np.abs((times - times[0]) * rate - np.arange(len(times)))
-    if not slip.max() <= 0.5:
-        raise InvalidValueError(
-            f"The table's index is not evenly spaced at {rate:g} Hz, from row "
-            f"{np.argmax(~(slip <= 0.5))} on. Fill gaps with NaN rows, and check rate=."
-        )
-    return rate
-
-
-def _on_own_rate(name: object, times: Array, values: Array, rate: float) -> Signal:
-    """Undo the interleaving of `Recording.to_pandas` for one column."""
-    times, values = times[~np.isnan(values)], values[~np.isnan(values)]
-    if not len(times):
-        return Signal([], rate)
-    position = (times - times[0]) * rate
-    slots = np.rint(position).astype(np.intp)
-    if np.abs(position - slots).max() > 0.01 or (np.diff(slots) < 1).any():
-        raise InvalidValueError(
-            f"Column {name!r} no longer lies on its {rate:g} Hz grid. "
-            "Clear table.attrs to take the rate from the index."
-        )
-    samples = np.full(slots[-1] + 1, np.nan)
-    samples[slots] = values
-    return Signal(samples, rate, start=times[0])
+    return str(name).replace("\N{NO-BREAK SPACE}", " ").strip().casefold()

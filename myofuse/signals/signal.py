@@ -6,12 +6,13 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from numbers import Real
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from myofuse.signals.arrays import Array, as_floats, as_vector, positive, within
-from myofuse.signals.errors import InvalidValueError
+from myofuse.signals.errors import InvalidTypeError, InvalidValueError
 
 TICK = 1e-6
 """Times this close, in samples, count as the same instant; it absorbs rounding."""
@@ -106,6 +107,14 @@ class Signal:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    __iter__ = None  # or __getitem__ would make plotting libraries take it for a list
+
+    def __getitem__(self, key: object) -> NoReturn:
+        raise InvalidTypeError(
+            "A Signal takes no index, which could mean samples or seconds. Write "
+            "signal.values[0:10] for samples, or signal.between(0, 10) for seconds."
+        )
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self.values, dtype=dtype, copy=copy)

@@ -121,3 +121,46 @@ def test_rename_keeps_the_order_and_loses_no_channel():
     ]:
         with pytest.raises(MyofuseError, match=cause):
             rec.rename(mapping)
+
+
+def test_a_matrix_gives_a_channel_a_column():
+    matrix = np.arange(12).reshape(4, 3)
+    rec = Recording.from_array(matrix, 2, "emg", unit="mV", start=1)
+    assert list(rec) == ["emg1", "emg2", "emg3"]
+    assert rec["emg2"] == Signal([1, 4, 7, 10], 2, "mV", start=1)
+    assert list(Recording.from_array(matrix, 2, ["a", "b", "c"])) == ["a", "b", "c"]
+    for values, names, cause in [
+        (matrix.T, "emg", "Transpose"),
+        (matrix[0], "emg", "a Signal"),
+        (matrix, ["a", "b"], "3 different names"),
+        (matrix, ["a", "b", "a"], "3 different names"),
+    ]:
+        with pytest.raises(MyofuseError, match=cause):
+            Recording.from_array(values, 2, names)
+
+
+@pytest.mark.parametrize(
+    ("name", "times"),
+    [
+        ("time", [1.0, 1.5, 2.0]),
+        ("Time (ms)", [1000, 1500, 2000]),
+        ("t [µs]", [1e6, 1.5e6, 2e6]),
+        ("time_ms", [1000, 1500, 2000]),
+        ("T", pd.to_timedelta([1, 1.5, 2], unit="s")),
+    ],
+)
+def test_a_time_column_gives_the_clock(name, times):
+    table = pd.DataFrame({"force": [3, 4, 5], name: times})
+    assert dict(Recording.from_pandas(table)) == {"force": Signal([3, 4, 5], 2, start=1)}
+
+
+def test_a_time_column_is_named_or_left_where_it_is_in_doubt():
+    table = pd.DataFrame({"stamp": [1.0, 1.5, 2.0], "time": [0, 1, 2]})
+    assert Recording.from_pandas(table, time="stamp")["time"].rate == 2
+    assert list(Recording.from_pandas(table, rate=5)) == ["stamp", "time"]
+    with pytest.raises(MyofuseError, match="known unit"):
+        Recording.from_pandas(table)
+    with pytest.raises(MyofuseError, match="known unit"):
+        Recording.from_pandas(table.rename(columns={"stamp": "t (min)"}), time="t (min)")
+    with pytest.raises(MyofuseError, match="Did you mean 'stamp'"):
+        Recording.from_pandas(table, time="stamps")

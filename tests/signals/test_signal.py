@@ -62,3 +62,9 @@ def test_resampling_keeps_a_slow_sine_and_its_gaps(rate):
     middle = result.between(0.5, 3)
     np.testing.assert_allclose(middle.values, 50 + np.sin(2 * np.pi * 3 * middle.time), atol=0.01)
     assert np.isnan(result.between(3.51, 3.59).values).all()
+
+
+def test_an_index_says_what_to_write_instead():
+    with pytest.raises(TypeError, match=r"signal.values\[0:10\].*signal.between\(0, 10\)"):
+        Signal([1, 2], 2)[0:10]
+    assert not np.iterable(Signal([1, 2], 2))
