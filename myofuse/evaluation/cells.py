@@ -16,8 +16,10 @@ from myofuse.evaluation.ledger import ChargedData, collect_warnings
 from myofuse.evaluation.provenance import versions
 from myofuse.model.frontend import BRIDGE_SECONDS, Frames, Frontend, unit_factor
 from myofuse.model.metrics import METRICS, score
-from myofuse.model.protocol import Estimator, Recipe
+from myofuse.model.model import Model
+from myofuse.model.protocol import Recipe
 from myofuse.model.roles import Roles
+from myofuse.recipes.fitting import fit_recipe
 from myofuse.signals.arrays import Array, runs
 from myofuse.signals.errors import MyofuseError, warn
 from myofuse.signals.progress import on_progress
@@ -31,6 +33,9 @@ NO_FAULT = "none"
 Condition: TypeAlias = tuple[str, str]
 """A kind of fault, and the channel that has it."""
 
+_ByTarget: TypeAlias = dict[str, list[Signal]]
+"""Under each target's name, a signal a test trial."""
+
 _CLEAN: Condition = (NO_FAULT, "")
 _FAULT_ONSET = 1 / 3
 
@@ -41,13 +46,14 @@ _ONE_AT_A_TIME = threading.RLock()
 @storable("evaluation.Trace")
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One test trial's estimate, and the target at the same times."""
+    """One test trial's estimate, and the target at the same times. It is named if one of several."""
 
     estimate: Array
     measured: Array
     rate: float
     start: float
     unit: str
+    target: str = ""
 
 
 @storable("evaluation.Cell")
@@ -58,7 +64,8 @@ class Cell:
     Attributes
     ----------
     rows : tuple of dict
-        Each has a member, a fault, a faulty channel, the metrics and an error, if any.
+        Each has a member, a fault, a faulty channel, the metrics and an error, if any. With
+        several targets, a row that names none holds for them all.
     versions : dict of str to str
         Of the process that ran it.
     fit_seconds : float
@@ -67,7 +74,7 @@ class Cell:
         None if the cell failed.
     warnings : tuple of str
     traces : tuple of Trace
-        Without faults, a test trial each.
+        Without faults, one for each target and test trial.
     """
 
     rows: tuple[Mapping[str, Any], ...]
@@ -98,6 +105,8 @@ class Batch:
     ----------
     fold : Fold
     roles : Roles
+    scored : tuple of str
+        The targets that vary in the test.
     recipes : dict of str to Recipe
         Under their cells' keys.
     faults : tuple of (str, str)
@@ -107,6 +116,7 @@ class Batch:
 
     fold: Fold
     roles: Roles
+    scored: tuple[str, ...]
     recipes: Mapping[str, Recipe]
     faults: tuple[Condition, ...]
     seed: int
@@ -144,50 +154,74 @@ class _Bench:
         return ChargedData(self._batch.fold.train, self._batch.roles)
 
     def run(self, recipe: Recipe) -> Cell:
-        estimator, charges = self._data.charged(lambda: recipe.fit(self._data))
+        model, charges = self._data.charged(lambda: fit_recipe(recipe, self._data))
         with collect_warnings() as messages:
-            measured = [self._scorable(trial) for trial in self._test]
-            fused, members = self._estimate(estimator, _CLEAN)
-            rows = [_scored(FUSED, _CLEAN, measured, fused)]
-            rows += [_scored(name, _CLEAN, measured, signals) for name, signals in members.items()]
-            rows += [self._under(fault, estimator, measured) for fault in self._batch.faults]
+            measured = {
+                name: [self._scorable(trial, name, unit) for trial in self._test]
+                for name, unit in zip(model.targets, model.units, strict=True)
+                if name in self._batch.scored
+            }
+            estimates = self._estimate(model, _CLEAN)
+            rows = [
+                row
+                for member, signals in estimates.items()
+                for row in self._rows(member, _CLEAN, measured, signals)
+            ]
+            for fault in self._batch.faults:
+                rows += self._under(fault, model, measured)
         traces = [
-            Trace(guess.values, y.at(guess.time), guess.rate, guess.start, guess.unit)
-            for y, guess in zip(measured, fused, strict=True)
+            Trace(
+                guess.values, y.at(guess.time), guess.rate, guess.start, y.unit, **self._tag(name)
+            )
+            for name, trials in measured.items()
+            for y, guess in zip(trials, estimates[FUSED][name], strict=True)
         ]
         return Cell(
             tuple(rows),
             versions(),
             sum(charge.seconds for charge in charges),
-            bool(estimator.frontend.causal and estimator.causal),
+            bool(model.causal),
             tuple(dict.fromkeys([*(w for charge in charges for w in charge.warnings), *messages])),
             tuple(traces),
         )
 
-    def _under(
-        self, fault: Condition, estimator: Estimator, measured: Sequence[Signal]
-    ) -> dict[str, Any]:
+    def _under(self, fault: Condition, model: Model, measured: _ByTarget) -> list[dict[str, Any]]:
         try:
-            return _scored(FUSED, fault, measured, self._estimate(estimator, fault)[0])
+            return self._rows(FUSED, fault, measured, self._estimate(model, fault)[FUSED])
         except Exception as error:
-            return _row(FUSED, fault, error=_reason(error))
+            return [_row(FUSED, fault, error=_reason(error))]
 
-    def _estimate(
-        self, estimator: Estimator, condition: Condition
-    ) -> tuple[list[Signal], dict[str, list[Signal]]]:
-        """Return the fused estimate and each member's, a signal a test trial."""
-        frontend, unit = estimator.frontend, self._data.unit
-        if (frontend, condition) not in self._frames:
+    def _rows(
+        self, member: str, condition: Condition, measured: _ByTarget, estimates: _ByTarget
+    ) -> list[dict[str, Any]]:
+        """Return a row for each target in which the member has a part."""
+        always = member == FUSED or not self._batch.roles.several
+        return [
+            _scored(member, condition, trials, estimates[name]) | self._tag(name)
+            for name, trials in measured.items()
+            if always or not all(np.isnan(guess.values).all() for guess in estimates[name])
+        ]
+
+    def _tag(self, target: str) -> dict[str, str]:
+        return {"target": target} if self._batch.roles.several else {}
+
+    def _estimate(self, model: Model, condition: Condition) -> dict[str, _ByTarget]:
+        """Return what `Model.predict` would give, and then each member's estimate."""
+        runtime = model._runtime
+        if (key := (runtime.frontend, condition)) not in self._frames:
             trials = [self._inputs(number, condition) for number in range(len(self._test))]
-            self._frames[frontend, condition] = [frontend.run(trial) for trial in trials]
-        fused, members = [], dict[str, list[Signal]]()
-        for frames, start in self._frames[frontend, condition]:
-            estimates, _ = estimator.step(frames, None)
-            fused.append(Signal(estimates.values, frontend.rate, unit, start=start))
-            for name, values in estimates.members.items():
-                label = f"{name} (member)" if name == FUSED else name
-                members.setdefault(label, []).append(replace(fused[-1], values=values))
-        return fused, members
+            self._frames[key] = [runtime.frontend.run(trial) for trial in trials]
+        found: dict[str, _ByTarget] = {}
+        for frames, start in self._frames[key]:
+            estimates, _ = runtime.step(frames, None)
+            members = {
+                f"{name} (member)" if name == FUSED else name: values
+                for name, values in estimates.members.items()
+            }
+            for member, values in {FUSED: estimates.values, **members}.items():
+                for name, signal in model._signals(values, start).items():
+                    found.setdefault(member, {}).setdefault(name, []).append(signal)
+        return found
 
     def _inputs(self, number: int, condition: Condition) -> Recording:
         """Return a test trial without its target, which no recipe may see."""
@@ -197,12 +231,11 @@ class _Bench:
         onset = trial[channel].start + _FAULT_ONSET * trial[channel].duration
         return inject_fault(trial, channel, kind, start=onset, seed=self._batch.seed + number)
 
-    def _scorable(self, trial: Recording) -> Signal:
-        """Return the target, but for where the recording itself lacks an input."""
-        roles = self._batch.roles
-        target, unit = trial[roles.target], self._data.unit
-        values, time = target.values * unit_factor(roles.target, target.unit, unit), target.time
-        for signal in trial.select(roles.inputs).values():
+    def _scorable(self, trial: Recording, name: str, unit: str) -> Signal:
+        """Return a target in `unit`, but for where the recording itself lacks an input."""
+        target = trial[name]
+        values, time = target.values * unit_factor(name, target.unit, unit), target.time
+        for signal in trial.select(self._batch.roles.inputs).values():
             for first, stop in runs(~np.isfinite(signal.values)) / signal.rate:
                 if first == 0 or stop - first > BRIDGE_SECONDS:
                     edges = signal.start + np.array([first - BRIDGE_SECONDS, stop + BRIDGE_SECONDS])

@@ -1,14 +1,15 @@
 """Dividing recordings into what a model is fitted on and what it is tested on."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
 
+from myofuse.model.roles import Names
 from myofuse.model.training import Recordings, as_recordings
-from myofuse.signals.arrays import one_of, whole, within
+from myofuse.signals.arrays import one_of, runs, whole, within
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.recording import Recording
 from myofuse.signals.signal import Signal
@@ -57,7 +58,7 @@ def default_split(subjects: Mapping[str, Sequence[Recording]]) -> str:
 def make_folds(
     recordings: Subjects,
     *,
-    target: str,
+    target: Names,
     split: str | None = None,
     folds: int = 5,
     gap: float | None = None,
@@ -70,8 +71,8 @@ def make_folds(
     ----------
     recordings : Recording, list of Recording, or dict of str to either
         A dict names the subjects.
-    target : str
-        The channel to estimate.
+    target : str or list of str
+        The channels to estimate. Blocks are equal shares of the one that is measured longest.
     split : {"trial", "subject", "block"}, optional
         Hold out whole trials of a subject in rotation; one subject at a time, fitting on all of
         the others; or the same contiguous part of each of a subject's trials. By default
@@ -126,7 +127,7 @@ def _by_trial(subject: str, trials: Sequence[Recording], folds: int) -> Iterator
 
 
 def _by_block(
-    subject: str, trials: Sequence[Recording], target: str, folds: int, gap: float | None
+    subject: str, trials: Sequence[Recording], target: Names, folds: int, gap: float | None
 ) -> Iterator[Fold]:
     cuts = [list(_cut(trial, target, folds, gap)) for trial in trials]
     for number, parts in enumerate(zip(*cuts, strict=True), 1):
@@ -135,11 +136,11 @@ def _by_block(
 
 
 def _cut(
-    trial: Recording, target: str, folds: int, gap: float | None
+    trial: Recording, target: Names, folds: int, gap: float | None
 ) -> Iterator[tuple[list[Recording], Recording]]:
     """Yield each block's training pieces and its test piece."""
-    name, signal, where = trial.match(target)[0], trial[target], trial.name or "a recording"
-    edges = _edges(signal, folds, where)
+    targets, where = trial.select(target), trial.name or "a recording"
+    edges = _edges(list(targets.values()), folds, where)
     shortest = float(np.diff(edges).min())
     margin = min(_GAP_SECONDS, shortest / 4) if gap is None else gap
     if margin > shortest / 2:
@@ -151,16 +152,25 @@ def _cut(
         before = [trial.between(None, start - margin)] if start > edges[0] else []
         after = [trial.between(stop + margin, None)] if stop < edges[-1] else []
         inputs = trial.between(start - margin, stop + margin)
-        yield before + after, Recording({**inputs, name: signal.between(start, stop)}, name=where)
+        yield before + after, Recording({**inputs, **targets.between(start, stop)}, name=where)
 
 
-def _edges(target: Signal, folds: int, where: str) -> list[float]:
+def measured_span(signals: Iterable[Signal]) -> tuple[float, float]:
+    """Return when the first measured sample is and when the last one ends; inf, −inf if none."""
+    spans = [s.start + runs(np.isfinite(s.values)) / s.rate for s in signals]
+    times = np.concatenate([span.ravel() for span in spans])
+    return float(times.min(initial=np.inf)), float(times.max(initial=-np.inf))
+
+
+def _edges(targets: Sequence[Signal], folds: int, where: str) -> list[float]:
     """Return the times that divide the measured samples into equal shares."""
-    measured = np.flatnonzero(np.isfinite(target.values))
+    longest = max(targets, key=lambda signal: np.isfinite(signal.values).sum() / signal.rate)
+    measured = np.flatnonzero(np.isfinite(longest.values))
     if len(measured) < 2 * folds:
         raise InvalidValueError(
             f"The target has {len(measured)} measured samples in {where}, too few for {folds} "
             "folds. Leave that recording out."
         )
-    indices = [*measured[np.arange(folds) * len(measured) // folds], measured[-1] + 1]
-    return [target.start + int(index) / target.rate for index in indices]
+    indices = measured[np.arange(1, folds) * len(measured) // folds]
+    first, last = measured_span(targets)
+    return [first, *(longest.start + int(index) / longest.rate for index in indices), last]

@@ -21,6 +21,7 @@ from myofuse.signals.recording import Recording
 from myofuse.signals.signal import Signal
 
 _TASK = "Fitting and testing"
+_MOST_NAMED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +57,11 @@ class Plan:
 def make_plan(
     recordings: Subjects,
     *,
-    target: str,
+    target: Names,
     emg: Names,
     gyro: Names = (),
     mmg: Names = (),
+    other: Names = (),
     recipes: RecipeChoice = "auto",
     split: str | None = None,
     folds: int = 5,
@@ -73,10 +75,12 @@ def make_plan(
     """Check everything that can be checked before any fit. See `myofuse.compare`."""
     candidates, seed = as_candidates(recipes), whole("seed", seed, 0)
     kinds = [one_of("kind of fault", kind, FAULT_KINDS) for kind in _listed(faults)]
-    subjects, inputs = as_subjects(recordings), {"emg": emg, "gyro": gyro, "mmg": mmg}
+    subjects = as_subjects(recordings)
+    inputs = {"emg": emg, "gyro": gyro, "mmg": mmg, "other": other}
     wanted: dict[str, Any] = {role: _listed(names) for role, names in inputs.items()}
     first = next(iter(subjects.values()))[0]
-    target = wanted["target"] = Roles.resolve(first, target=target, **wanted).target
+    chosen = Roles.resolve(first, target=target, **wanted)
+    target = wanted["target"] = chosen.target
     subjects = {name: _used(trials, wanted) for name, trials in subjects.items()}
     held = {} if test is None else as_subjects(test)
     specifications = {c.label: describe(c.recipe, full=True) for c in candidates}
@@ -89,17 +93,18 @@ def make_plan(
         raise InvalidValueError("test= says what is tested, so leave out split and gap.")
     spoilt = None if fault_channels is None else _listed(fault_channels)
     entries, batches = list[dict[str, Any]](), list[Batch]()
-    for fold in _testable(divided, target):
+    for fold, scored in _testable(divided, chosen.targets):
         roles = Roles.resolve(fold.train[0], **wanted)
-        empty = Batch(fold, roles, {}, _conditions(fold, roles, kinds, spoilt), seed)
+        empty = Batch(fold, roles, scored, {}, _conditions(fold, roles, kinds, spoilt), seed)
         keys = _keys(empty, specifications)
-        entries += [_entry(fold, c, key) for c, key in zip(candidates, keys, strict=True)]
+        entries += [_entry(empty, c, key) for c, key in zip(candidates, keys, strict=True)]
         batches += _batches(empty, candidates, keys)
-    roles = batches[0].roles
+    names = list(chosen.targets)
+    units = [batches[0].fold.train[0][name].unit for name in names]
     settings = {
-        "title": title or f"Estimating {roles.target}",
-        "target": roles.target,
-        "unit": batches[0].fold.train[0][roles.target].unit,
+        "title": title or f"Estimating {in_words(names)}",
+        "target": names if chosen.several else names[0],
+        "unit": units if chosen.several else units[0],
         "inputs": list(dict.fromkeys(name for batch in batches for name in batch.roles.inputs)),
         "split": split,
         "gap": gap,
@@ -111,14 +116,28 @@ def make_plan(
     return Plan(Index(settings, entries), batches)
 
 
+def in_words(targets: Sequence[str]) -> str:
+    """Return a few targets' names, or how many there are.
+
+    Examples
+    --------
+    >>> in_words(["hip", "knee", "ankle"])
+    'hip, knee and ankle'
+    """
+    if len(targets) > _MOST_NAMED:
+        return f"{len(targets)} targets"
+    return " and ".join(filter(None, [", ".join(targets[:-1]), targets[-1]]))
+
+
 def _listed(names: Names | None) -> list[str]:
     return [names] if isinstance(names, str) else list(dict.fromkeys(names or ()))
 
 
 def _used(trials: Sequence[Recording], wanted: Mapping[str, Any]) -> list[Recording]:
-    """Keep the channels that have a role, which every trial must have."""
+    """Keep the channels that have a role, which every trial must have, and spell targets alike."""
     roles = Roles.resolve(trials[0], **wanted)
-    return [trial.select([roles.target, *roles.inputs]) for trial in trials]
+    spelling = {name: name for name in _listed(wanted["target"])}
+    return [trial.select([*spelling, *roles.inputs]).rename(spelling) for trial in trials]
 
 
 def _notes(groups: Sequence[Mapping[str, Sequence[Recording]]]) -> dict[str, list[str]]:
@@ -145,22 +164,22 @@ def _given_folds(
         yield Fold(name, 1, tuple(trials), tuple(_used([trials[0], *test[name]], wanted)[1:]))
 
 
-def _testable(folds: Sequence[Fold], target: str) -> list[Fold]:
-    """Drop the folds on which no normalised score is defined."""
-    kept, dropped = [], []
-    for fold in folds:
-        if _varies(*(trial[target] for trial in fold.test)):
-            kept.append(fold)
-        else:
-            dropped.append(f"fold {fold.number} of {fold.subject!r}")
-    if not kept:
-        raise InvalidValueError(
-            f"The target {target!r} is constant or NaN in every test. Check that it is the right "
-            "channel."
-        )
-    if dropped:
-        warn(f"Left out, since the target is constant or NaN there: {', '.join(dropped)}.")
-    return kept
+def _testable(folds: Sequence[Fold], targets: Sequence[str]) -> list[tuple[Fold, tuple[str, ...]]]:
+    """Pair folds with the targets that have a normalised score there, and drop those with none."""
+    pairs = [
+        (fold, tuple(name for name in targets if _varies(*(trial[name] for trial in fold.test))))
+        for fold in folds
+    ]
+    for name in targets:
+        dropped = [f"fold {f.number} of {f.subject!r}" for f, scored in pairs if name not in scored]
+        if len(dropped) == len(folds):
+            raise InvalidValueError(
+                f"The target {name!r} is constant or NaN in every test. Check that it is the right "
+                "channel."
+            )
+        if dropped:
+            warn(f"Left out, since {name!r} is constant or NaN there: {', '.join(dropped)}.")
+    return [(fold, scored) for fold, scored in pairs if scored]
 
 
 def _conditions(
@@ -195,10 +214,11 @@ def _keys(batch: Batch, specifications: Mapping[str, str]) -> list[str]:
     return [digest(shared, label, specification) for label, specification in specifications.items()]
 
 
-def _entry(fold: Fold, candidate: Candidate, key: str) -> dict[str, Any]:
+def _entry(batch: Batch, candidate: Candidate, key: str) -> dict[str, Any]:
     factors = dict(zip(FACTORS, candidate.factors, strict=True))
-    place = {"subject": fold.subject, "fold": fold.number, "recipe": candidate.label}
-    return place | factors | {"key": key}
+    place = {"subject": batch.fold.subject, "fold": batch.fold.number, "recipe": candidate.label}
+    targets = {"targets": list(batch.scored)} if batch.roles.several else {}
+    return {**place, **factors, **targets, "key": key}
 
 
 def _batches(empty: Batch, candidates: Sequence[Candidate], keys: Sequence[str]) -> list[Batch]:

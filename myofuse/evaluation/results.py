@@ -1,35 +1,51 @@
 """A comparison's cells as tables and tests."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from myofuse.evaluation.candidates import BASELINE, FACTORS
-from myofuse.evaluation.cells import FUSED, NO_FAULT, Cell
+from myofuse.evaluation.cells import FUSED, NO_FAULT, Cell, Trace
 from myofuse.evaluation.significance import holm, mahalanobis_test, paired_t_test
 from myofuse.evaluation.store import Index
 from myofuse.model.metrics import HIGHER_IS_BETTER, METRICS
-from myofuse.signals.arrays import one_of
+from myofuse.signals.arrays import Array, one_of
 from myofuse.signals.errors import InvalidValueError, UnknownNameError
+from myofuse.signals.recording import Recording
 from myofuse.signals.signal import Signal
 
 SIGNIFICANCE = 0.05
+ALL_TARGETS = "(all)"
+IN_TARGET_UNIT = ("rmse", "max_error")
 _ROW = ["recipe", "member", "fault"]
 _FOLD = ["subject", "fold"]
 _TEST_COLUMNS = ["recipe", "against", "difference", "pairs", "p", "p_holm", "significant"]
 
 
 class Results:
-    """The held-out scores of several recipes on the same folds."""
+    """The held-out scores of several recipes on the same folds, for one target or several."""
 
     def __init__(self, index: Index, cells: Mapping[str, Cell]) -> None:
         self._index = index
+        self._several = not isinstance(index.settings["target"], str)
         faults = [(kind, "") for kind in index.settings["faults"]]
         not_run = Cell.failure("Not run yet.", faults, {})
         self._cells = [(entry, cells.get(entry["key"], not_run)) for entry in index.entries]
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        """The channels that were estimated."""
+        target = self._index.settings["target"]
+        return tuple(target) if self._several else (target,)
+
+    def for_target(self, name: str) -> Self:
+        """Return the results for one of the targets, as if it had been the only one."""
+        one_of("target", name, self.targets)
+        return self._each_target[name] if self._several else self
 
     @property
     def table(self) -> pd.DataFrame:
@@ -39,6 +55,8 @@ class Results:
         in ``_sd``. If a fold failed, the mean is NaN and ``error`` says why, so that no recipe
         gains by skipping hard folds. ``fit_seconds`` is the median processor time of a fit.
         """
+        if self._several:
+            return _stacked({name: own.table for name, own in self._each_target.items()})
         return self._table.copy()
 
     @property
@@ -62,7 +80,10 @@ class Results:
         return next(iter(self.ranking().dropna(subset="nrmse")["recipe"]), None)
 
     def ranking(self, *, fault: str = NO_FAULT) -> pd.DataFrame:
-        """Return the rows of `table` that hold the recipes' own, fused estimates, best first."""
+        """Return the rows of `table` that hold the recipes' own, fused estimates, best first.
+
+        With several targets they are means over the targets, and NaN for metrics with a unit.
+        """
         ranked = self._fused(self._table, fault).sort_values("nrmse", kind="stable")
         return ranked.drop(columns=["member", "fault"]).reset_index(drop=True)
 
@@ -111,8 +132,60 @@ class Results:
             A row a recipe, best first: its mean ``difference`` from `against`, the number of
             ``pairs``, ``p``, ``p_holm`` after Holm's correction, and whether that is
             ``significant`` at 5 %. ``mahalanobis`` and ``mahalanobis_threshold`` are those of
-            `mahalanobis_test`, and NaN unless every subject has several folds.
+            `mahalanobis_test`, and NaN unless every subject has several folds. With a list of
+            targets, the tests of the mean over them come first, as the target ``"(all)"``. Each
+            target's follow, corrected together.
         """
+        overall = self._tests(against, metric, fault)
+        if not self._several:
+            return overall
+        each = {n: own._tests(against, metric, fault) for n, own in self._each_target.items()}
+        tests = _stacked(each)
+        tests["p_holm"] = holm(tests["p"].to_numpy(float))
+        tests["significant"] = tests["p_holm"] < SIGNIFICANCE
+        return pd.concat([_stacked({ALL_TARGETS: overall}), tests], ignore_index=True)
+
+    def estimates(
+        self, recipe: str, *, subject: str | None = None, fold: int | None = None
+    ) -> tuple[list[Any], list[Any]]:
+        """Return the target and a recipe's held-out estimate of it, without faults.
+
+        Parameters
+        ----------
+        recipe : str
+        subject : str, optional
+        fold : int, optional
+            By default, all of them.
+
+        Returns
+        -------
+        measured, estimate : list of Signal, or of Recording for a list of targets
+            A test trial or block each, both at the model's rate. The metrics take them as they are.
+        """
+        one_of("recipe", recipe, list(self._index.settings["recipes"]))
+        cells = [
+            cell
+            for entry, cell in self._cells
+            if entry["recipe"] == recipe
+            and subject in (None, entry["subject"])
+            and fold in (None, entry["fold"])
+        ]
+        if not cells:
+            raise UnknownNameError(
+                f"There is no cell with subject={subject!r} and fold={fold!r}. See .scores."
+            )
+        if failed := [cell for cell in cells if cell.failed]:
+            raise InvalidValueError(f"{recipe} has no estimate there: {failed[0].rows[0]['error']}")
+        trials = [trial for cell in cells for trial in _trials(cell)]
+        return (
+            [self._labelled({t.target: _signal(t, t.measured) for t in trial}) for trial in trials],
+            [self._labelled({t.target: _signal(t, t.estimate) for t in trial}) for trial in trials],
+        )
+
+    def _labelled(self, signals: Mapping[str, Signal]) -> Signal | Recording:
+        return Recording(signals) if self._several else next(iter(signals.values()))
+
+    def _tests(self, against: str, metric: str, fault: str) -> pd.DataFrame:
         one_of("metric", metric, list(METRICS))
         one_of("recipe", against, list(self._index.settings["recipes"]))
         by_fold = self._fused(self._by_fold, fault).pivot(index=_FOLD, columns="recipe")[metric]
@@ -134,45 +207,19 @@ class Results:
         ascending = metric not in HIGHER_IS_BETTER
         return tests.sort_values("difference", ascending=ascending, ignore_index=True)
 
-    def estimates(
-        self, recipe: str, *, subject: str | None = None, fold: int | None = None
-    ) -> tuple[list[Signal], list[Signal]]:
-        """Return the target and a recipe's held-out estimate of it, without faults.
-
-        Parameters
-        ----------
-        recipe : str
-        subject : str, optional
-        fold : int, optional
-            By default, all of them.
-
-        Returns
-        -------
-        measured, estimate : list of Signal
-            A test trial or block each, both at the model's rate. The metrics take them as they are.
-        """
-        one_of("recipe", recipe, list(self._index.settings["recipes"]))
-        cells = [
-            cell
-            for entry, cell in self._cells
-            if entry["recipe"] == recipe
-            and subject in (None, entry["subject"])
-            and fold in (None, entry["fold"])
-        ]
-        if not cells:
-            raise UnknownNameError(
-                f"There is no cell with subject={subject!r} and fold={fold!r}. See .scores."
-            )
-        if failed := [cell for cell in cells if cell.failed]:
-            raise InvalidValueError(f"{recipe} has no estimate there: {failed[0].rows[0]['error']}")
-        traces = [trace for cell in cells for trace in cell.traces]
-        return (
-            [Signal(t.measured, t.rate, t.unit, start=t.start) for t in traces],
-            [Signal(t.estimate, t.rate, t.unit, start=t.start) for t in traces],
-        )
+    @cached_property
+    def _each_target(self) -> dict[str, Self]:
+        settings, each = self._index.settings, {}
+        for name, unit in zip(self.targets, settings["unit"], strict=True):
+            own = [(entry, cell) for entry, cell in self._cells if name in entry["targets"]]
+            index = Index({**settings, "target": name, "unit": unit}, [entry for entry, _ in own])
+            each[name] = type(self)(index, {e["key"]: _narrowed(cell, name) for e, cell in own})
+        return each
 
     @cached_property
     def _scores(self) -> pd.DataFrame:
+        if self._several:
+            return _stacked({name: own._scores for name, own in self._each_target.items()})
         rows = [
             {**entry, **row}
             | {"fit_seconds": cell.fit_seconds, "causal": cell.causal}
@@ -186,8 +233,9 @@ class Results:
 
     @cached_property
     def _by_fold(self) -> pd.DataFrame:
-        """The metrics, averaged over the channels that failed in turn."""
-        return _means(self._scores, [*_FOLD, *_ROW]).reset_index()
+        """The metrics, averaged over the channels that failed in turn, and over the targets."""
+        means = _means(self._scores, [*_FOLD, *_ROW]).reset_index()
+        return means.assign(**dict.fromkeys(IN_TARGET_UNIT if self._several else (), np.nan))
 
     @cached_property
     def _table(self) -> pd.DataFrame:
@@ -196,7 +244,7 @@ class Results:
         spreads = folds[list(METRICS)].std().where(means.notna())
         rows = self._scores.groupby(_ROW, sort=False)
         columns = {factor: rows[factor].first() for factor in FACTORS}
-        columns["folds"] = folds["rmse"].count()
+        columns["folds"] = folds["nrmse" if self._several else "rmse"].count()
         for metric in METRICS:
             columns |= {metric: means[metric], f"{metric}_sd": spreads[metric]}
         columns["fit_seconds"] = rows["fit_seconds"].median()
@@ -210,6 +258,26 @@ class Results:
     def _fused(self, rows: pd.DataFrame, fault: str) -> pd.DataFrame:
         one_of("fault", fault, [NO_FAULT, *self._index.settings["faults"]])
         return rows[(rows["member"] == FUSED) & (rows["fault"] == fault)]
+
+
+def _narrowed(cell: Cell, target: str) -> Cell:
+    rows = tuple(row for row in cell.rows if row.get("target", target) == target)
+    return replace(cell, rows=rows, traces=tuple(t for t in cell.traces if t.target == target))
+
+
+def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Return each target's table under the last, with a first column that names the target."""
+    return pd.concat(tables, names=["target"]).reset_index("target").reset_index(drop=True)
+
+
+def _trials(cell: Cell) -> list[tuple[Trace, ...]]:
+    """Return each test trial's traces, one a target."""
+    targets = dict.fromkeys(trace.target for trace in cell.traces)
+    return list(zip(*([t for t in cell.traces if t.target == n] for n in targets), strict=True))
+
+
+def _signal(trace: Trace, values: Array) -> Signal:
+    return Signal(values, trace.rate, trace.unit, start=trace.start)
 
 
 def _means(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:

@@ -25,6 +25,7 @@ class Index:
         Plain data that say how it was set up.
     entries : list of dict
         A cell each: its subject, fold, recipe, filter, model and fusion labels, and its key.
+        With several targets, also those that it scores.
     """
 
     settings: Mapping[str, Any]

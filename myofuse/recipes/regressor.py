@@ -96,9 +96,10 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
         target = targets if several else targets[0]
         self.model_ = fit(trials, target=target, emg=emg, recipe=self.recipe, **roles)
         self.n_features_in_, self._columns = len(names), names
-        vars(self).pop("feature_names_in_", None)
         if _names(X):
             self.feature_names_in_ = np.array(names, dtype=object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
         return self
 
     def predict(self, X: ArrayLike) -> Array:  # noqa: N803
@@ -163,7 +164,7 @@ def _chosen(inputs: Recording, columns: Columns) -> list[str]:
     for column in listed:
         if isinstance(column, str):
             chosen += inputs.match(column)
-        elif isinstance(column, Integral) and -len(names) <= column < len(names):
+        elif isinstance(column, Integral) and -len(names) <= int(column) < len(names):
             chosen.append(names[column])
         else:
             raise InvalidValueError(f"X has {len(names)} columns, and {column!r} is none of them.")

@@ -4,9 +4,12 @@ import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from myofuse.fusion.fused_model import FusedModel
 from myofuse.fusion.olmfa import GeneticFusion
 from myofuse.model.model import Model
+from myofuse.model.per_target import PerTarget
 from myofuse.sysid.blocks.curve import Curve
 from myofuse.sysid.blocks.nonlinearities import UnitGain
 from myofuse.sysid.linear.responses import FrequencyResponse
@@ -46,9 +49,18 @@ def searches(fitted: object) -> list[tuple[Place, GeneticFusion]]:
 
 
 def weights(fitted: object) -> dict[str, float]:
-    """Return the outermost fusion weights, by member."""
+    """Return the outermost fusion weights, by member; with several targets, as "target: member"."""
     found = _find(fitted, lambda part: isinstance(getattr(part, "weights", None), Mapping))
-    return next((dict(part.weights) for _, _, part in found), {})
+    if not (isinstance(fitted, Model) and fitted.roles.several):
+        return next((dict(part.weights) for _, _, part in found), {})
+    named: dict[str, float] = {}
+    for place, _, part in found:
+        targets = place[:1] if isinstance(fitted.estimator, PerTarget) else fitted.targets
+        for column, target in enumerate(targets):
+            for member, weight in part.weights.items():
+                share = np.broadcast_to(weight, len(targets))[column]
+                named.setdefault(f"{target}: {member}", float(share))
+    return named
 
 
 def _find(
@@ -59,6 +71,8 @@ def _find(
         yield place, field, part
     elif isinstance(part, Model):
         yield from _find(part.estimator, wanted, place)
+    elif isinstance(part, PerTarget):
+        yield from _find(dict(zip(part.targets, part.estimators, strict=True)), wanted, place)
     elif isinstance(part, FusedModel):
         for name, member in (*zip(part.names, part.models, strict=True), ("fused", part.rule)):
             yield from _find(member, wanted, (*place, name))

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import count
 from pathlib import Path
+
+import pandas as pd
 
 from myofuse.evaluation.candidates import RecipeChoice
 from myofuse.evaluation.folds import Subjects
@@ -11,10 +14,12 @@ from myofuse.evaluation.plan import make_plan
 from myofuse.evaluation.results import Results
 from myofuse.evaluation.store import Store
 from myofuse.evaluation.study import read_study
+from myofuse.io.tables import write_table
 from myofuse.model.model import Model
 from myofuse.model.roles import Names
 from myofuse.report import page, wording
 from myofuse.report.comparison_plots import TOP
+from myofuse.signals.errors import FileAccessError, warn
 from myofuse.signals.files import PathLike, atomic_write
 from myofuse.signals.signal import Signal
 
@@ -27,6 +32,10 @@ class Comparison(Results):
 
     `myofuse.compare`, `run_study` and `load_study` return one. It prints as its verdict and its
     best recipes, and shows as such in Jupyter.
+
+    With a list of targets, `table`, `scores` and `tests` have a ``target`` column. `ranking`,
+    `best` and `effects` rest on each fold's mean over the targets, which count alike whatever
+    their units. `for_target` gives all of these for one.
     """
 
     @property
@@ -56,16 +65,22 @@ class Comparison(Results):
             draft.write_text(html, "utf-8")
 
     def write(self, folder: PathLike) -> None:
-        """Write report.html to a folder, and table.csv, scores.csv and tests.csv beside it."""
-        tables = {"table": self.table, "scores": self.scores, "tests": self.tests()}
-        for name, table in tables.items():
-            with atomic_write(Path(folder) / f"{name}.csv") as draft:
-                table.to_csv(draft, index=False)
+        """Write report.html to a folder, and table.csv, scores.csv and tests.csv beside it.
+
+        A list of targets adds ranking.csv. A table that another program holds open is written
+        under a numbered name, with a warning.
+        """
         self.to_html(Path(folder) / REPORT_NAME)
+        tables = {"table": self.table, "scores": self.scores, "tests": self.tests()}
+        if self._several:
+            tables["ranking"] = self.ranking()
+        for name, table in tables.items():
+            _write_or_set_beside(Path(folder).expanduser() / f"{name}.csv", table)
 
     def __repr__(self) -> str:
         tables = [
             wording.ranking_table(self, TOP),
+            wording.target_table(self),
             wording.effect_table(self),
             wording.fault_table(self, TOP),
         ]
@@ -81,13 +96,26 @@ class Comparison(Results):
         return page.render_summary(self)
 
 
+def _write_or_set_beside(path: Path, table: pd.DataFrame) -> None:
+    """Windows cannot replace a table that is open in Excel, and hours of fits may rest on it."""
+    try:
+        write_table(path, table)
+    except FileAccessError as error:
+        if not (isinstance(error.__cause__, PermissionError) and path.is_file()):
+            raise
+        numbered = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
+        write_table(free := next(file for file in numbered if not file.exists()), table)
+        warn(f"{path} is in use and keeps its old scores. The new ones are in {free.name}.")
+
+
 def compare(
     recordings: Subjects,
     *,
-    target: str,
+    target: Names,
     emg: Names,
     gyro: Names = (),
     mmg: Names = (),
+    other: Names = (),
     recipes: RecipeChoice = "auto",
     split: str | None = None,
     folds: int = 5,
@@ -107,8 +135,9 @@ def compare(
     recordings : Recording, list of Recording, or dict of str to either
         One subject's trials, or a dict of each subject's. Subjects get models of their own,
         unless the split is by subject.
-    target, emg, gyro, mmg : str or list of str
-        As for `myofuse.fit`.
+    target, emg, gyro, mmg, other : str or list of str
+        As for `myofuse.fit`. With a list of targets, each is scored and tested on its own, and
+        the recipes are ranked by their mean normalised RMSE.
     recipes : str, Recipe, Grid, a list of them, or a dict
         A dict gives recipes their labels.
     split : {"trial", "subject", "block"}, optional
@@ -145,6 +174,7 @@ def compare(
         emg=emg,
         gyro=gyro,
         mmg=mmg,
+        other=other,
         recipes=recipes,
         split=split,
         folds=folds,

@@ -8,7 +8,7 @@ import numpy as np
 
 from myofuse.evaluation.candidates import BASELINE
 from myofuse.evaluation.cells import FUSED, NO_FAULT
-from myofuse.evaluation.results import Results
+from myofuse.evaluation.results import IN_TARGET_UNIT, Results
 from myofuse.model.metrics import HIGHER_IS_BETTER, METRICS
 from myofuse.report.canvas import (
     COLOURS,
@@ -20,6 +20,7 @@ from myofuse.report.canvas import (
     shortened,
     with_unit,
 )
+from myofuse.report.wording import several
 from myofuse.signals.arrays import one_of, whole
 from myofuse.signals.errors import InvalidValueError
 
@@ -51,6 +52,7 @@ def plot_comparison(
     Parameters
     ----------
     result : Comparison
+        Several targets are averaged. Pass ``result.for_target(name)`` for one.
     metric : str
         A column of its table.
     fault : str
@@ -59,11 +61,13 @@ def plot_comparison(
         How many of the best recipes to draw. The baseline is always drawn.
     ax : Axes, optional
     """
-    ascending = one_of("metric", metric, list(METRICS)) not in HIGHER_IS_BETTER
+    title, ascending = _title(result, metric), metric not in HIGHER_IS_BETTER
     ranked = result.ranking(fault=fault).sort_values(metric, ascending=ascending, kind="stable")
     shown = ranked[(np.arange(len(ranked)) < whole("top", top)) | (ranked["recipe"] == BASELINE)]
     scores = result.scores
     scores = scores[(scores["member"] == FUSED) & (scores["fault"] == fault)]
+    by_target = scores.groupby(["recipe", "subject", "fold", "faulty_channel"], sort=False)[metric]
+    scores = by_target.agg(lambda values: values.mean(skipna=False)).reset_index()
     ax, rows = panel(ax, height=rows_height(len(shown))), np.arange(len(shown))
     for row, recipe in zip(rows, shown["recipe"], strict=True):
         folds = scores.loc[scores["recipe"] == recipe, metric]
@@ -87,7 +91,7 @@ def plot_comparison(
         ax.axvline(baseline, color=INK, linewidth=0.8, linestyle="--", label="baseline")
     ax.set_yticks(rows, map(shortened, shown["recipe"]))
     ax.set_ylim(len(shown) - 0.5, -0.5)
-    return finish(ax, grid="x", legend=True, xlabel=_title(result, metric))
+    return finish(ax, grid="x", legend=True, xlabel=title)
 
 
 def plot_grid(
@@ -97,7 +101,7 @@ def plot_grid(
 
     The options are those of `plot_comparison`.
     """
-    one_of("metric", metric, list(METRICS))
+    title = _title(result, metric)
     ranked, place = result.ranking(fault=fault), list(result.settings["recipes"])
     grid = ranked[ranked["filter"] != ""].sort_values("recipe", key=lambda r: r.map(place.index))
     if grid.empty:
@@ -115,10 +119,15 @@ def plot_grid(
     ax.set_xticks(range(means.shape[1]), [shortened(name, 24) for name in means], size="small")
     ax.set_yticks(range(len(means)), [shortened(" / ".join(names)) for names in means.index])
     ax.xaxis.tick_top()
-    return finish(ax, grid=None, xlabel=_title(result, metric))
+    return finish(ax, grid=None, xlabel=title)
 
 
 def _title(result: Results, metric: str) -> str:
-    unit = result.settings["unit"] if metric in ("rmse", "max_error") else ""
-    side = "higher" if metric in HIGHER_IS_BETTER else "lower"
-    return f"{with_unit(_TITLES[metric], unit)}, held out ({side} is better)"
+    has_unit = one_of("metric", metric, list(METRICS)) in IN_TARGET_UNIT
+    if has_unit and several(result):
+        raise InvalidValueError(
+            f"{metric} is in each target's own unit, so it has no mean over them. "
+            f"Pass result.for_target({result.targets[0]!r})."
+        )
+    name = with_unit(_TITLES[metric], result.settings["unit"] if has_unit else "")
+    return f"{name}, held out ({'higher' if metric in HIGHER_IS_BETTER else 'lower'} is better)"

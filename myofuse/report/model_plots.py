@@ -32,6 +32,7 @@ from myofuse.report.canvas import (
     rows_height,
     shortened,
 )
+from myofuse.signals.arrays import one_of
 from myofuse.signals.errors import InvalidTypeError, InvalidValueError
 from myofuse.signals.recording import Recording, as_recording
 from myofuse.signals.signal import Signal
@@ -138,6 +139,7 @@ def plot_residuals(
     model: Model | ResidualCheck,
     recording: Mapping[str, Signal] | None = None,
     *,
+    target: str | None = None,
     ax: Panels = None,
 ) -> list[Axes]:
     """Draw the errors' autocorrelation and their correlation with the inputs, as MATLAB's resid.
@@ -151,11 +153,13 @@ def plot_residuals(
         The latter comes from `myofuse.sysid.check_residuals`.
     recording : Recording
         For a `Model`: a trial with the target. The inputs are its EMG channels' 2 Hz envelopes.
+    target : str, optional
+        Whose errors to draw, if the model has several targets.
     ax : Axes or pair of Axes, optional
         One gets the autocorrelation alone.
     """
     if isinstance(model, Model) and recording is not None:
-        check, names = _check_on(model, as_recording(recording)), model.roles.emg
+        check, names = _check_on(model, as_recording(recording), target), model.roles.emg
         lags, unit = check.lags / model.rate, "s"
     elif isinstance(model, ResidualCheck) and recording is None:
         check, lags, unit = model, model.lags / 1, "samples"
@@ -178,10 +182,13 @@ def plot_residuals(
     return axes
 
 
-def _check_on(model: Model, recording: Recording) -> ResidualCheck:
+def _check_on(model: Model, recording: Recording, target: str | None) -> ResidualCheck:
     """Check a whole pipeline against plain envelopes, which mean the same for every recipe."""
-    target, emg = model.roles.target, model.roles.emg
-    estimate = model.predict(recording)
+    if target is None and len(model.targets) > 1:
+        raise InvalidValueError(f"Choose one of {list(model.targets)} with target=.")
+    target = model.targets[0] if target is None else one_of("target", target, model.targets)
+    estimate, emg = model.predict(recording), model.roles.emg
+    estimate = estimate[target] if model.roles.several else estimate
     errors = replace(estimate, values=recording[target].at(estimate.time) - estimate.values)
     data = TrainingData([Recording({**recording.select(emg), target: errors})], Roles(target, emg))
     trials = data.prepare((emg, Cascade(BandPass(), Rectify(), Butterworth())), rate=model.rate)

@@ -5,18 +5,20 @@ from __future__ import annotations
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from myofuse.evaluation.cells import FUSED, NO_FAULT
 from myofuse.evaluation.results import Results
-from myofuse.model.metrics import nrmse
 from myofuse.model.model import Model
 from myofuse.report import anatomy, model_plots, wording
-from myofuse.report.canvas import WIDTH, rows_height
+from myofuse.report.canvas import WIDTH, rows_height, with_unit
 from myofuse.report.comparison_plots import TOP, plot_comparison, plot_grid
-from myofuse.report.signal_plots import plot_estimate, plot_health
+from myofuse.report.signal_plots import estimates_height, plot_estimate, plot_health
 from myofuse.signals.errors import InvalidTypeError, InvalidValueError
 from myofuse.signals.recording import as_recording
 from myofuse.signals.signal import Signal
@@ -25,12 +27,16 @@ if TYPE_CHECKING:
     from jinja2 import Environment
 
 _MOST_TRACES = 5
+_MOST_TARGETS = 4
+_PHONE_WIDTH = 4.4  # inches
+_LEAST_PLOT_SHARE = 0.45
 
 
 @dataclass(frozen=True)
 class _Picture:
     caption: str
     address: str
+    for_phones: str | None
 
 
 def render_report(
@@ -41,12 +47,13 @@ def render_report(
         raise InvalidValueError("recording= is for checking a model. Pass model= too.")
     if model is not None and not isinstance(model, Model):
         raise InvalidTypeError(f"model must come from mf.fit or mf.load, not {model!r}.")
-    settings, best = result.settings, result.best
+    settings, best, several = result.settings, result.best, wording.several(result)
     grid = result.ranking().query("filter != ''").drop_duplicates(["model", "fusion"])
     effects, context = wording.effect_table(result), _summary(result)
     height = rows_height(len(context["ranking"].rows))
     context |= {
         "settings": settings,
+        "target_names": result.targets,
         "simulated": [name for name in settings["recordings"] if "simulated" in name.casefold()],
         "scores": _picture("Held-out error of each recipe.", plot_comparison, height, result),
         "everything": wording.ranking_table(result),
@@ -54,11 +61,17 @@ def render_report(
         "grid": effects.rows
         and _picture("Mean error of each combination.", plot_grid, rows_height(len(grid)), result),
         "tests": wording.significance_table(result),
+        "disagreements": wording.disagreements(result),
         "faults": wording.fault_table(result),
         "warnings": wording.trouble_table(result, "warnings"),
         "best": best,
         "estimate": best and _typical_estimate(result, best),
-        "members": best and wording.member_table(result, best),
+        "members": best and not several and wording.member_table(result, best),
+        "each_target": {
+            with_unit(name, own.settings["unit"]): wording.ranking_table(own, TOP)
+            for name in (result.targets if several else ())
+            for own in [result.for_target(name)]
+        },
         "model": model,
         "checks": list(_model_pictures(model, recording)) if model else [],
     }
@@ -75,20 +88,37 @@ def _summary(result: Results) -> dict[str, Any]:
         "verdict": wording.verdict(result),
         "design": wording.design(result),
         "ranking": wording.ranking_table(result, TOP),
+        "targets": wording.target_table(result),
         "errors": wording.trouble_table(result, "error"),
     }
 
 
 def _typical_estimate(result: Results, recipe: str) -> _Picture:
     """Draw the subject with the median error, which neither flatters nor maligns the recipe."""
-    names = result.scores["subject"].unique()
-    held_out = {name: result.estimates(recipe, subject=name) for name in names}
-    subject = sorted(names, key=lambda name: nrmse(*held_out[name]))[len(names) // 2]
-    measured, estimate = (signals[:_MOST_TRACES] for signals in held_out[subject])
-    whose = f" for {subject}, the subject with the median error" if len(names) > 1 else ""
-    pieces = " Dotted lines part the test trials or blocks." if len(measured) > 1 else ""
-    draw = partial(plot_estimate, name=result.settings["target"])
-    return _picture(f"Held-out estimates{whose}.{pieces}", draw, 3.2, measured, estimate)
+    scores = result.scores
+    own = scores[(scores["recipe"] == recipe) & (scores["member"] == FUSED)]
+    own = own[own["fault"] == NO_FAULT]
+    subjects = own.groupby("subject")["nrmse"].mean().sort_values(kind="stable").index
+    subject = subjects[len(subjects) // 2]
+    measured, estimate = result.estimates(recipe, subject=subject)
+    whose = f" for {subject}, the subject with the median error" if len(subjects) > 1 else ""
+    sentences, count = [f"Held-out estimates{whose}."], 1
+    if wording.several(result):
+        errors = own[own["subject"] == subject].groupby("target", sort=False)["nrmse"].mean()
+        shown = list(errors.index)
+        if len(shown) > _MOST_TARGETS:
+            places = np.linspace(0, len(shown) - 1, _MOST_TARGETS).round().astype(int)
+            sentences.append(f"{_MOST_TARGETS} of {len(shown)} targets, from best to worst.")
+            shown = list(errors.sort_values().index[places])
+        estimate = [{name: trial[name] for name in shown if name in trial} for trial in estimate]
+        kept = [(y, guess) for y, guess in zip(measured, estimate, strict=True) if guess]
+        measured, estimate, count = [y for y, _ in kept], [guess for _, guess in kept], len(shown)
+    if len(measured) > 1:
+        some = f"first {_MOST_TRACES} of {len(measured)} " if len(measured) > _MOST_TRACES else ""
+        sentences.append(f"Dotted lines part the {some}test trials or blocks.")
+    draw = partial(plot_estimate, name=result.targets[0])
+    data = measured[:_MOST_TRACES], estimate[:_MOST_TRACES]
+    return _picture(" ".join(sentences), draw, estimates_height(count), *data, panels=count)
 
 
 def _model_pictures(model: Model, recording: Mapping[str, Signal] | None) -> Iterator[_Picture]:
@@ -104,9 +134,9 @@ def _model_pictures(model: Model, recording: Mapping[str, Signal] | None) -> Ite
         yield _picture("Progress of the genetic search.", model_plots.plot_ga_progress, 3.2, model)
     if recording is not None:
         trial = as_recording(recording)
-        if model.roles.target in trial:
-            caption = "Residual checks."
-            yield _picture(caption, model_plots.plot_residuals, 5.0, model, trial, panels=2)
+        for name in [name for name in model.targets if name in trial][:_MOST_TARGETS]:
+            draw = partial(model_plots.plot_residuals, target=name)
+            yield _picture(f"Residual checks for {name}.", draw, 5.0, model, trial, panels=2)
         height = rows_height(len(model.inputs))
         caption = "Health of the sensors. Recipes other than auto notice only dropouts."
         yield _picture(caption, plot_health, height, model, trial)
@@ -115,20 +145,32 @@ def _model_pictures(model: Model, recording: Mapping[str, Signal] | None) -> Ite
 def _picture(
     caption: str, plot: Callable[..., object], height: float, *data: object, panels: int = 1
 ) -> _Picture:
-    """Draw without pyplot, so that the caller's figures, backend and style play no part."""
+    """Draw for a wide screen, and again for a phone, where that would be too small to read."""
+    wide, _ = _drawn(plot, data, (WIDTH, height), panels)
+    narrow, share = _drawn(plot, data, (_PHONE_WIDTH, height), panels)
+    return _Picture(caption, wide, narrow if share >= _LEAST_PLOT_SHARE else None)
+
+
+def _drawn(
+    plot: Callable[..., object], data: Sequence[object], size: tuple[float, float], panels: int
+) -> tuple[str, float]:
+    """Return a plot as an address, and the share of its width that its labels leave to it."""
     from matplotlib import rc_context, style
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure  # not pyplot, whose state is the caller's
 
     image = io.BytesIO()
     # Text stays text, which the browser can set even where matplotlib's font lacks a letter.
     as_text: Any = {"svg.fonttype": "none", "svg.hashsalt": "myofuse"}
     with style.context("default"), rc_context(as_text), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure((WIDTH, height), layout="constrained")
+        warnings.filterwarnings("ignore", "constrained_layout not applied")
+        figure = Figure(size, layout="constrained")
         plot(*data, ax=figure.subplots(panels, sharex=True))
         figure.savefig(image, format="svg", metadata={"Date": None})
+        whole = figure.get_tightbbox()
+    fits = whole.x0 >= 0 and whole.x1 <= size[0]
     encoded = base64.b64encode(image.getvalue()).decode()
-    return _Picture(caption, f"data:image/svg+xml;base64,{encoded}")
+    return f"data:image/svg+xml;base64,{encoded}", fits * figure.axes[0].get_position().width
 
 
 @cache

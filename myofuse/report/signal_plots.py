@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, Any
+from itertools import accumulate
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from myofuse.evaluation.folds import measured_span
 from myofuse.model.metrics import error_events
 from myofuse.model.model import Model
 from myofuse.model.roles import Names
@@ -31,11 +32,14 @@ from myofuse.report.canvas import (
 from myofuse.signals.arrays import Array
 from myofuse.signals.blocks import Filter, run
 from myofuse.signals.errors import InvalidTypeError, InvalidValueError
-from myofuse.signals.recording import as_recording
+from myofuse.signals.recording import Recording, as_recording
 from myofuse.signals.signal import Signal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_Trial: TypeAlias = Signal | Mapping[str, Signal]
+_Trials: TypeAlias = _Trial | Sequence[_Trial]
 
 _MOST_POINTS = 20_000
 _TIME = "Time [s]"
@@ -87,53 +91,82 @@ def plot_signals(
 
 
 def plot_estimate(
-    measured: Signal | Sequence[Signal],
-    estimate: Signal | Sequence[Signal],
+    measured: _Trials,
+    estimate: _Trials,
     *,
-    interval: tuple[Signal, Signal] | None = None,
+    interval: tuple[_Trial, _Trial] | None = None,
     threshold: float | None = None,
     name: str = "Target",
-    ax: Axes | None = None,
-) -> Axes:
+    ax: Panels = None,
+) -> Any:
     """Draw an estimate over the measurement.
 
     Parameters
     ----------
-    measured, estimate : Signal or list of Signal
-        Lists, as from `Comparison.estimates`, are drawn one after another.
-    interval : tuple of Signal, optional
+    measured, estimate : Signal, Recording, or list of either
+        Recordings get a panel for each channel of `estimate`. Lists, as from
+        `Comparison.estimates`, are drawn one after another, each over its measured span.
+    interval : tuple of Signal or of Recording, optional
         The bounds from `Model.predict_interval`.
     threshold : float, optional
         Mark the error events above this error along the time axis. In the target's unit.
     name : str
-        Of the target, for the axis.
-    ax : Axes, optional
+        Of a single target, for the axis.
+    ax : Axes or list of Axes, optional
+
+    Returns
+    -------
+    Axes, or a list of them for recordings
     """
-    targets, guesses = _in_a_row(_signals(measured), _signals(estimate))
-    events = None if threshold is None else error_events(targets, guesses, threshold=threshold)
-    ax, unit = panel(ax), targets[0].unit or guesses[0].unit
-    for number, (y, guess) in enumerate(zip(targets, guesses, strict=True)):
+    pieces = _in_a_row(_trials(measured, name), _trials(estimate, name))
+    bounds = [] if interval is None else _trials(interval, name)
+    names = list(dict.fromkeys(target for _, guesses in pieces for target in guesses))
+    axes = panels(ax, len(names), height=estimates_height(len(names)))
+    for each, target in zip(axes, names, strict=True):
+        pairs = [(y[target], guesses[target]) for y, guesses in pieces if target in guesses]
+        _draw_estimate(each, pairs, [bound[target] for bound in bounds], threshold)
+        label = with_unit(target, pairs[0][0].unit or pairs[0][1].unit)
+        finish(each, legend=each is axes[0] or threshold is not None, ylabel=label)
+    axes[-1].set_xlabel(_TIME)
+    first = estimate[0] if isinstance(estimate, Sequence) else estimate
+    return axes[0] if isinstance(first, Signal) else axes
+
+
+def estimates_height(targets: int) -> float:
+    """Return the height, in inches, of `plot_estimate` for so many targets."""
+    return 1.7 + 1.5 * targets
+
+
+def _draw_estimate(
+    ax: Axes,
+    pairs: Sequence[tuple[Signal, Signal]],
+    bounds: Sequence[Signal],
+    threshold: float | None,
+) -> None:
+    for number, (y, guess) in enumerate(pairs):
         first = number == 0
         ax.plot(*_outline(y), color=INK, linewidth=1, label="measured" if first else None)
         label = "estimated" if first else None
         ax.plot(*_outline(guess), color=COLOURS[0], linewidth=1.3, label=label)
         if not first:
             ax.axvline(y.start, color=GREY, linewidth=0.8, linestyle=":")
-    if interval is not None:
-        low, high = interval
+    if bounds:
+        low, high = bounds
         look: dict[str, Any] = {"color": COLOURS[0], "alpha": 0.2, "linewidth": 0}
         ax.fill_between(low.time, low.values, high.values, label="interval", **look)
-    if events is not None:
+    if threshold is not None:
+        targets, guesses = zip(*pairs, strict=True)
+        events = error_events(targets, guesses, threshold=threshold)
+        limit = f"{threshold:.3g} {targets[0].unit or guesses[0].unit}".strip()
         ax.broken_barh(
             list(zip(events.starts, events.durations, strict=True)),
             (0, 0.035),
             transform=ax.get_xaxis_transform(),
             color=ALARM,
             linewidth=0.5,
-            label=plain(f"error above {threshold:.3g} {unit}".strip() + f" ({events.count} times)"),
+            label=plain(f"error above {limit} ({events.count} times)"),
         )
     ax.margins(x=0, y=0.07)
-    return finish(ax, legend=True, xlabel=_TIME, ylabel=with_unit(name, unit))
 
 
 def plot_health(model: Model, recording: Mapping[str, Signal], *, ax: Axes | None = None) -> Axes:
@@ -152,29 +185,42 @@ def plot_health(model: Model, recording: Mapping[str, Signal], *, ax: Axes | Non
     return finish(ax, grid="x", legend=True, xlabel=_TIME)
 
 
-def _signals(series: Signal | Sequence[Signal]) -> list[Signal]:
+def _trials(series: _Trials, name: str) -> list[Recording]:
+    """Return a recording a trial, in which a bare signal is called `name`."""
     listed = list(series) if isinstance(series, list | tuple) else [series]
-    if not listed or not all(isinstance(signal, Signal) for signal in listed):
+    if not listed or not all(isinstance(trial, Signal | Mapping) for trial in listed):
         raise InvalidTypeError(
             f"A plot against time needs signals, not {type(series).__name__}. "
             "Wrap the samples: Signal(values, rate)."
         )
-    return listed  # type: ignore[return-value]
+    return [as_recording({name: t} if isinstance(t, Signal) else t) for t in listed]  # type: ignore[arg-type]
 
 
-def _in_a_row(targets: list[Signal], guesses: list[Signal]) -> tuple[list[Signal], list[Signal]]:
-    """Shift trials that would overlap, so that each starts where the one before it ends."""
-    if len(targets) != len(guesses):
+def _in_a_row(
+    measured: Sequence[Recording], estimates: Sequence[Recording]
+) -> list[tuple[Recording, Recording]]:
+    """Cut several trials to their measured spans, and lay them end to end if any overlap."""
+    if len(measured) != len(estimates):
         raise InvalidValueError(
-            f"There are {len(targets)} measured trials but {len(guesses)} estimated ones."
+            f"There are {len(measured)} measured trials but {len(estimates)} estimated ones."
         )
-    overlaps = [max(a.start + a.duration - b.start, 0) for a, b in pairwise(targets)]
-    shifts = list(accumulate(overlaps, initial=0.0))
-
-    def shifted(signals: list[Signal]) -> list[Signal]:
-        return [replace(s, start=s.start + by) for s, by in zip(signals, shifts, strict=True)]
-
-    return shifted(targets), shifted(guesses)
+    pairs = [(y.select(list(guess)), guess) for y, guess in zip(measured, estimates, strict=True)]
+    if len(pairs) > 1:
+        # A test block's estimate runs on into its neighbours, where it only settles.
+        spans = [measured_span(y.values()) for y, _ in pairs]
+        pairs = [
+            (y.between(first, last), guess.between(first, last)) if first < last else (y, guess)
+            for (y, guess), (first, last) in zip(pairs, spans, strict=True)
+        ]
+    trials = [y for y, _ in pairs]
+    ends = [max(s.start + s.duration - 1 / s.rate for s in y.values()) for y in trials]
+    if all(end < following.start for end, following in zip(ends, trials[1:], strict=False)):
+        return pairs
+    starts = accumulate((y.duration for y in trials), initial=trials[0].start)
+    return [
+        (y.shift(list(y), start - y.start), guess.shift(list(guess), start - y.start))
+        for (y, guess), start in zip(pairs, starts, strict=False)
+    ]
 
 
 def _filtered(signal: Signal, spec: Filter) -> list[Signal]:

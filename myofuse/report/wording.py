@@ -8,10 +8,12 @@ import pandas as pd
 
 from myofuse.evaluation.candidates import BASELINE, FACTORS
 from myofuse.evaluation.cells import FUSED, NO_FAULT
-from myofuse.evaluation.results import Results
+from myofuse.evaluation.plan import in_words
+from myofuse.evaluation.results import ALL_TARGETS, Results
 from myofuse.report.canvas import with_unit
 
 _BLANK = "–"
+_MOST_COLUMNS = 3
 _SPLITS = {
     "trial": "cross-validated by trial",
     "subject": "cross-validated by leaving out one subject at a time",
@@ -44,11 +46,13 @@ def verdict(result: Results) -> list[str]:
     lacking = len(ranked) - len(scored)
     if not scored:
         return [f"No recipe has a score. The first reason: {ranked['error'].iloc[0]}"]
-    best, tests = scored[0], result.tests().set_index("recipe")
-    claim = "has the lowest held-out error" if len(scored) > 1 else "has a held-out error of"
+    best, tests = scored[0], _overall_tests(result).set_index("recipe")
+    claim = "has the lowest held-out error:" if len(scored) > 1 else "has a held-out error of"
+    count = len(result.targets)
+    averaged = f", on average over {count} targets" if count > 1 else ""
     sentences = [
-        f"{best['recipe']} {claim}{':' if len(scored) > 1 else ''} {_spread(best, 'nrmse')} of "
-        f"the target's standard deviation (r = {_number(best['r'], 3)})."
+        f"{best['recipe']} {claim} {_spread(best, 'nrmse')} of the target's standard deviation"
+        f"{averaged} (r = {_number(best['r'], 3)})."
     ]
     baseline = next((row for row in scored if row["recipe"] == BASELINE), None)
     if best["nrmse"] >= 1:
@@ -61,6 +65,8 @@ def verdict(result: Results) -> list[str]:
         ]
     elif baseline is best and len(scored) > 1:
         sentences.append("No recipe beats this baseline.")
+    if count > 1:
+        sentences += _across_targets(result, best["recipe"], rivals=len(scored) > 1)
     if not best["causal"]:
         live = next((row for row in scored if row["causal"]), None)
         other = f"; the best causal one is {live['recipe']} ({live['nrmse']:.3f})" if live else ""
@@ -76,7 +82,7 @@ def design(result: Results) -> str:
     subjects = folds["subject"].nunique()
     among = f" of {subjects} subjects" if subjects > 1 else ""
     return (
-        f"{_count(len(settings['recipes']), 'recipe')} for {settings['target']} from "
+        f"{_count(len(settings['recipes']), 'recipe')} for {in_words(result.targets)} from "
         f"{_count(len(settings['inputs']), 'channel')} in "
         f"{_count(len(settings['recordings']), 'recording')}{among}, "
         f"{_SPLITS[settings['split']]} ({_count(len(folds), 'fold')})."
@@ -90,17 +96,29 @@ def ranking_table(result: Results, top: int | None = None) -> TextTable:
         row for row in ranked[top or len(ranked) :] if row["recipe"] == BASELINE
     ]
     rows = [
-        [row["recipe"], *_scores(row), _number(row["fit_seconds"], 2), _yes(row["causal"])]
+        [row["recipe"], *_scores(result, row), _number(row["fit_seconds"], 2), _yes(row["causal"])]
         for row in shown
     ]
     return TextTable(["Recipe", *_score_header(result), "Fit [s]", "Causal"], rows)
+
+
+def target_table(result: Results) -> TextTable:
+    """Return each target's normalised RMSE under the best few recipes and the baseline."""
+    if not several(result):
+        return TextTable([], [])
+    recipes = [row[0] for row in ranking_table(result, _MOST_COLUMNS).rows]
+    rows = []
+    for name in result.targets:
+        own = result.for_target(name).ranking().set_index("recipe").to_dict("index")
+        rows.append([name, *(_spread(own[recipe], "nrmse") for recipe in recipes)])
+    return TextTable(["RMSE / SD of", *recipes], rows)
 
 
 def member_table(result: Results, recipe: str) -> TextTable:
     """Return the scores of what one recipe fuses, after its own."""
     table = result.table
     own = table[(table["recipe"] == recipe) & (table["fault"] == NO_FAULT)]
-    rows = [[row["member"], *_scores(row)] for row in own.to_dict("records")]
+    rows = [[row["member"], *_scores(result, row)] for row in own.to_dict("records")]
     return TextTable(["Estimate", *_score_header(result)], rows if len(rows) > 1 else [])
 
 
@@ -119,9 +137,10 @@ def effect_table(result: Results) -> TextTable:
 
 def significance_table(result: Results) -> TextTable:
     """Return the tests against the baseline that could be made."""
+    labels = ["target", "recipe"] if several(result) else ["recipe"]
     rows = [
         [
-            row["recipe"],
+            *(row[label] for label in labels),
             f"{row['difference']:+.3f}",
             _p(row["p"]),
             _p(row["p_holm"]),
@@ -130,8 +149,28 @@ def significance_table(result: Results) -> TextTable:
         ]
         for row in result.tests().dropna(subset="p").to_dict("records")
     ]
-    header = ["Recipe", "Difference", "p", "p, corrected", "Significant", "Mahalanobis d"]
-    return TextTable(header, rows)
+    header = ["Difference", "p", "p, corrected", "Significant (t-test)", "Mahalanobis d"]
+    return TextTable([*map(str.capitalize, labels), *header], rows, len(labels))
+
+
+def disagreements(result: Results) -> list[str]:
+    """Return why the t-test and the Mahalanobis test differ, for each way in which they do."""
+    tests = result.tests().dropna(subset=["p", "mahalanobis"])
+    distant, sentences = tests["mahalanobis"] > tests["mahalanobis_threshold"], []
+    if (distant & ~tests["significant"]).any():
+        sentences.append(
+            "Where d is over its limit but the t-test says no, go by the t-test. The Mahalanobis "
+            "test says yes too readily: it takes a few folds' scatter as exact, allows neither for "
+            "the training data that they share nor for the number of tests, and adds up the "
+            "subjects' differences whichever recipe they favour."
+        )
+    if (~distant & tests["significant"]).any():
+        sentences.append(
+            "Where the t-test says yes but d is within its limit, go by the t-test. It compares "
+            "the recipes on the same data, so it sees a steady gain that is small beside the "
+            "scatter between folds."
+        )
+    return sentences
 
 
 def fault_table(result: Results, top: int | None = None) -> TextTable:
@@ -158,6 +197,34 @@ def trouble_table(result: Results, column: str) -> TextTable:
     return TextTable(["Recipe", "Reason" if column == "error" else "Warning", "Fits"], rows, 2)
 
 
+def several(result: Results) -> bool:
+    """Return whether the targets were given as a list, so that the tables name them."""
+    return not isinstance(result.settings["target"], str)
+
+
+def _overall_tests(result: Results) -> pd.DataFrame:
+    tests = result.tests()
+    return tests[tests["target"] == ALL_TARGETS] if several(result) else tests
+
+
+def _across_targets(result: Results, best: str, *, rivals: bool) -> list[str]:
+    """Say what the mean over the targets hides."""
+    each = {name: result.for_target(name) for name in result.targets}
+    errors = {n: own.ranking().set_index("recipe")["nrmse"][best] for n, own in each.items()}
+    low, *_, high = sorted(errors, key=errors.__getitem__)
+    sentences = [
+        f"Its error runs from {errors[low]:.3f} for {low} to {errors[high]:.3f} for {high}."
+    ]
+    lost = [name for name, own in each.items() if own.best != best]
+    if rivals:
+        sentences.append(
+            f"Another recipe does better for {in_words(lost)}."
+            if lost
+            else "It is the best for every target."
+        )
+    return sentences
+
+
 def _certainty(test: pd.Series, tests: int, result: Results) -> str:
     if math.isnan(test["p"]):
         return "One test cannot tell that difference from chance."
@@ -169,10 +236,13 @@ def _certainty(test: pd.Series, tests: int, result: Results) -> str:
 
 
 def _score_header(result: Results) -> list[str]:
-    return ["RMSE / SD", with_unit("RMSE", result.settings["unit"]), "r"]
+    size = [] if several(result) else [with_unit("RMSE", result.settings["unit"])]
+    return ["RMSE / SD", *size, "r"]
 
 
-def _scores(row: dict[str, Any]) -> list[str]:
+def _scores(result: Results, row: dict[str, Any]) -> list[str]:
+    if several(result):
+        return [_spread(row, "nrmse"), _spread(row, "r")]
     size = row["rmse"]
     decimals = max(0, 2 - math.floor(math.log10(size))) if 0 < size < math.inf else 3
     return [_spread(row, "nrmse"), _spread(row, "rmse", decimals), _spread(row, "r")]
