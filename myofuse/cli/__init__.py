@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from myofuse.cli.shells import Command, print_any_letter
 from myofuse.signals.errors import MyofuseError, MyofuseWarning
 from myofuse.signals.version import VERSION
 
@@ -19,6 +20,11 @@ __all__ = ["app", "main"]
 
 class _OneLineMessages(TyperGroup):
     """Shows the library's errors and warnings as a line each, without a traceback."""
+
+    def main(self, *args: Any, **options: Any) -> Any:
+        print_any_letter()
+        # On Windows, Typer would take --emg 'emg*' for file names. `Command` expands only those.
+        return super().main(*args, **options | {"windows_expand_args": False})
 
     def invoke(self, ctx: Any) -> Any:
         with warnings.catch_warnings():
@@ -64,7 +70,7 @@ def _myofuse(
 
 for _module in pkgutil.iter_modules(__path__):  # a command has the name of its module
     if _command := getattr(import_module(f"{__name__}.{_module.name}"), _module.name, None):
-        app.command()(_command)
+        app.command(cls=Command)(_command)
 
 
 def main() -> None:

@@ -25,6 +25,7 @@ def compare(
     ],
     gyro: options.Gyro = None,
     mmg: options.Mmg = None,
+    other: options.Other = None,
     recipes: Annotated[
         list[str] | None,
         typer.Option(
@@ -36,6 +37,12 @@ def compare(
     block: options.Block = None,
     encoding: options.Encoding = None,
     offset: options.Offset = 0.0,
+    test: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE...", help="Fit on all the files and test on these, such as another day's."
+        ),
+    ] = None,
     split: Annotated[
         str | None,
         typer.Option(
@@ -61,13 +68,13 @@ def compare(
     patterns = options.split_names(recipes or "auto")
     with options.progress_bar():
         trials = [options.read_trial([file], rate, block, encoding) for file in files]
-        trials = [trial.shift(target, -offset) for trial in trials]
+        held = [options.read_trial([file], rate, block, encoding) for file in test or ()]
+        roles = options.roles(trials[0], target, emg=emg, gyro=gyro, mmg=mmg, other=other)
+        trials, held = ([t.shift(roles["target"], -offset) for t in ts] for ts in (trials, held))
         result = mf.compare(
             dict(zip(map(str, files), trials, strict=True)) if split == "subject" else trials,
-            target=target,
-            emg=options.split_names(emg),
-            gyro=options.split_names(gyro),
-            mmg=options.split_names(mmg),
+            **roles,
+            test=held or None,
             recipes=[name for p in patterns for name in fnmatch.filter(known, p) or [p]],
             split=split,
             folds=folds,

@@ -8,9 +8,10 @@ import typer
 import myofuse as mf
 from myofuse.cli import options
 from myofuse.cli.compare import check_folder, show_comparison
-from myofuse.signals.files import atomic_write
+from myofuse.cli.plot import draw, save_figure
 
 _RECIPE = "potluri2013"
+_RIVAL = "auto-fast"  # the whole of auto would first have to compile much more
 _SECONDS = 20
 
 
@@ -30,24 +31,10 @@ def demo(
     train, test = (mf.datasets.simulate_grip(seed=seed, duration=_SECONDS) for seed in (1, 2))
     with options.progress_bar():
         model = mf.fit(train, target="force", emg="emg*", recipe=_RECIPE)
-        result = mf.compare(train, test=test, target="force", emg="emg*", recipes=["auto", _RECIPE])
+        result = mf.compare(train, test=test, target="force", emg="emg*", recipes=[_RIVAL, _RECIPE])
     result.to_html(output / "report.html", model=model, recording=test)
-    _draw(result, test, output / "estimate.png")
+    estimate = mf.Recording({"force": result.estimates(str(result.best))[1][0]})
+    title = f"Simulated grip: force from EMG by {result.best}, on a trial that it never saw"
+    save_figure(draw(test, test.match("emg*"), estimate, title=title), output / "estimate.png")
     show_comparison(result, output)
     typer.echo(f"Wrote {output / 'estimate.png'}")
-
-
-def _draw(result: "mf.report.Comparison", test: mf.Recording, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure((9, 7), layout="constrained")
-    *above, below = figure.subplots(4, sharex=True, height_ratios=(1, 1, 1, 3))
-    mf.report.plot_signals(test, "emg*", ax=above)[-1].set_xlabel("")
-    estimate = result.estimates(str(result.best))[1]
-    mf.report.plot_estimate(test["force"], estimate, name="force", ax=below)
-    figure.suptitle(
-        f"Simulated grip: force from EMG by {result.best}, on a trial that it never saw"
-    )
-    figure.align_ylabels()
-    with atomic_write(path) as draft:
-        figure.savefig(draft, format="png", dpi=130)

@@ -18,6 +18,7 @@ def fit(
     ],
     gyro: options.Gyro = None,
     mmg: options.Mmg = None,
+    other: options.Other = None,
     recipe: Annotated[
         str,
         typer.Option(metavar="NAME", help="The method, such as envelope or potluri2013."),
@@ -31,13 +32,8 @@ def fit(
     options.check_output(output, files)
     with options.progress_bar():
         trials = [options.read_trial([file], rate, block, encoding) for file in files]
-        model = mf.fit(
-            [trial.shift(target, -offset) for trial in trials],
-            target=target,
-            emg=options.split_names(emg),
-            gyro=options.split_names(gyro),
-            mmg=options.split_names(mmg),
-            recipe=recipe,
-        )
+        roles = options.roles(trials[0], target, emg=emg, gyro=gyro, mmg=mmg, other=other)
+        trials = [trial.shift(roles["target"], -offset) for trial in trials]
+        model = mf.fit(trials, **roles, recipe=recipe)
     model.save(output)
     typer.echo(f"{model.summary()}\n\nWrote {output}")

@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import typer
 
 import myofuse as mf
 from myofuse.signals.errors import FileAccessError
+from myofuse.signals.files import files_in
 from myofuse.signals.progress import on_progress
 
 Files: TypeAlias = Annotated[
@@ -18,9 +19,14 @@ Files: TypeAlias = Annotated[
 File: TypeAlias = Annotated[
     Path, typer.Argument(metavar="FILE", help="A trial: a file, or a folder of its files.")
 ]
+ModelFile: TypeAlias = Annotated[
+    Path, typer.Argument(metavar="MODEL", help="A model written by myofuse fit.")
+]
 Target: TypeAlias = Annotated[
-    str,
-    typer.Option("--target", metavar="NAME", help="The force, torque or angle to estimate."),
+    list[str],
+    typer.Option(
+        "--target", metavar="NAMES", help="The force, torque or angle to estimate, or several."
+    ),
 ]
 Emg: TypeAlias = Annotated[
     list[str],
@@ -33,6 +39,10 @@ Gyro: TypeAlias = Annotated[
 ]
 Mmg: TypeAlias = Annotated[
     list[str] | None, typer.Option("--mmg", metavar="NAMES", help="Mechanomyogram channels.")
+]
+Other: TypeAlias = Annotated[
+    list[str] | None,
+    typer.Option("--other", metavar="NAMES", help="Inputs taken as they are, such as an angle."),
 ]
 Rate: TypeAlias = Annotated[
     float | None,
@@ -61,15 +71,34 @@ def read_trial(
     paths: Iterable[Path], rate: float | None, block: str | None, encoding: str | None
 ) -> mf.Recording:
     """Read the files that together hold one trial. A folder stands for the files in it."""
-    return mf.read(_files_in(paths), rate=rate, block=block, encoding=encoding)
+    return mf.read(list(paths), rate=rate, block=block, encoding=encoding)
 
 
-def _files_in(paths: Iterable[Path]) -> list[Path]:
+def channels(recording: mf.Recording, names: Iterable[str] | None) -> list[str]:
+    """Return the channels that a NAMES option selects. A channel's whole name is never split."""
+    return recording.match(_patterns(recording, names))
+
+
+def roles(
+    recording: mf.Recording, target: Iterable[str], **inputs: Iterable[str] | None
+) -> dict[str, Any]:
+    """Return the options that give roles, as `myofuse.fit` takes them. One target is no list."""
+    targets = channels(recording, target)
+    patterns = {role: _patterns(recording, names) for role, names in inputs.items()}
+    return {"target": targets[0] if len(targets) == 1 else targets, **patterns}
+
+
+def _patterns(recording: mf.Recording, names: Iterable[str] | None) -> list[str]:
     return [
-        file
-        for path in map(Path.expanduser, paths)
-        for file in (sorted(filter(Path.is_file, path.glob("[!.]*"))) if path.is_dir() else [path])
+        name
+        for text in names or ()
+        for name in ([text] if text in recording else split_names(text))
     ]
+
+
+def by_target(model: "mf.Model", estimate: Any) -> mf.Recording:
+    """Return what a model gave, for one target or several, as a channel a target."""
+    return mf.Recording(estimate if model.roles.several else {model.targets[0]: estimate})
 
 
 def split_names(names: str | Iterable[str] | None) -> list[str]:
@@ -90,7 +119,7 @@ def check_output(output: Path, inputs: Iterable[Path]) -> None:
     output = output.expanduser()
     if output.is_dir():
         raise FileAccessError(f"The output {output} is a folder. Name a file with -o.")
-    for source in _files_in(inputs):
+    for source in files_in(inputs):
         if output.exists() and source.exists() and output.samefile(source):
             raise FileAccessError(
                 f"The output {output} is also an input, which would be lost. "

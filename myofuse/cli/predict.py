@@ -7,12 +7,11 @@ import typer
 
 import myofuse as mf
 from myofuse.cli import options
+from myofuse.signals.errors import InvalidValueError
 
 
 def predict(
-    model_file: Annotated[
-        Path, typer.Argument(metavar="MODEL", help="A model written by myofuse fit.")
-    ],
+    model_file: options.ModelFile,
     file: options.File,
     output: Annotated[
         Path,
@@ -32,10 +31,18 @@ def predict(
     """Estimate a model's target from a recording, and write the estimate."""
     options.check_output(output, [model_file, file])
     model, recording = mf.load(model_file), options.read_trial([file], rate, block, encoding)
-    name, estimate = model.roles.target, model.predict(recording)
-    channels = {name: estimate}
+    channels = dict(estimates := options.by_target(model, model.predict(recording)))
     if interval is not None:
-        low, high = model.predict_interval(recording, level=interval)
-        channels |= {f"{name}_low": low, f"{name}_high": high}
+        low, high = (
+            options.by_target(model, y) for y in model.predict_interval(recording, interval)
+        )
+        for name in model.targets:
+            if taken := {f"{name}_low", f"{name}_high"} & set(model.targets):
+                raise InvalidValueError(
+                    f"A bound of {name!r} would have the name of the target {taken.pop()!r}. "
+                    "Leave out --interval, or rename that target and fit again."
+                )
+            channels |= {f"{name}_low": low[name], f"{name}_high": high[name]}
     mf.write(output, channels)
-    typer.echo(f"Wrote {output}: {estimate.duration:g} s of {name} at {estimate.rate:g} Hz")
+    names = ", ".join(model.targets)
+    typer.echo(f"Wrote {output}: {estimates.duration:g} s of {names} at {model.rate:g} Hz")

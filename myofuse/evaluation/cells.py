@@ -46,7 +46,7 @@ _ONE_AT_A_TIME = threading.RLock()
 @storable("evaluation.Trace")
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One test trial's estimate, and the target at the same times. It is named if one of several."""
+    """One test trial's estimate, and the target at the same times, named if one of several."""
 
     estimate: Array
     measured: Array

@@ -2,22 +2,21 @@
 
 import glob
 import os
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from string import Template
-from typing import Any
+from typing import Any, TypeAlias
 
 from myofuse.evaluation.parts import build_grid, build_recipe
 from myofuse.evaluation.plan import Plan, make_plan
+from myofuse.evaluation.toml import BACKSLASHES, read_toml
 from myofuse.io.reading import read
 from myofuse.signals.errors import (
-    FileAccessError,
-    FileFormatError,
     InvalidValueError,
     MissingFileError,
     MyofuseError,
+    UnknownNameError,
     unknown_name,
 )
 from myofuse.signals.files import PathLike, existing_file
@@ -26,18 +25,22 @@ from myofuse.signals.recording import Recording
 
 _TEXT = ((str,), "text in quotes")
 _NAMES = ((str, list), "a name or a list of names")
+_FILES = ((dict, str, list), "a table of each subject's files, or a path")
 _NUMBER = ((int, float), "a number")
 _WHOLE = ((int,), "a whole number")
 _KEYS: dict[str, tuple[tuple[type, ...], str]] = {
     "title": _TEXT,
     "output": _TEXT,
-    "subjects": ((dict, str, list), "a table of each subject's files, or a path"),
+    "subjects": _FILES,
+    "test": _FILES,
+    "aliases": ((dict,), "a table"),
     "rate": _NUMBER,
     "offset": _NUMBER,
-    "target": _TEXT,
+    "target": _NAMES,
     "emg": _NAMES,
     "gyro": _NAMES,
     "mmg": _NAMES,
+    "other": _NAMES,
     "recipes": ((list,), "a list"),
     "grid": ((dict, list), "a table, or several"),
     "split": _TEXT,
@@ -47,6 +50,8 @@ _KEYS: dict[str, tuple[tuple[type, ...], str]] = {
     "fault_channels": _NAMES,
     "seed": _WHOLE,
 }
+_Files: TypeAlias = Mapping[str, list[Path]]
+_USE_ALIASES = "If files name one channel differently, list its names under [aliases]."
 _REQUIRED = ("subjects", "target", "emg")
 
 
@@ -61,6 +66,10 @@ class Study:
         The folder of its results.
     files : dict of str to list of Path
         Each subject's recordings.
+    set_aside : dict of str to dict
+        The same for each option of `make_plan` that takes more recordings, such as ``test``.
+    aliases : dict of str to list of str
+        What files may call the channel that has each name here.
     rate : float or None
         In Hz, for files that state none.
     offset : float
@@ -71,31 +80,44 @@ class Study:
 
     title: str
     output: Path
-    files: Mapping[str, list[Path]]
+    files: _Files
+    set_aside: Mapping[str, _Files]
+    aliases: Mapping[str, list[str]]
     rate: float | None
     offset: float
     options: Mapping[str, Any]
 
     def plan(self) -> Plan:
         """Read the recordings, and check the study against them."""
-        paths = [path for paths in self.files.values() for path in paths]
-        recordings = {path: self._read(path) for path in track(paths, "Reading")}
-        subjects = {name: [recordings[p] for p in paths] for name, paths in self.files.items()}
-        return make_plan(subjects, title=self.title, **self.options)
+        groups = {"recordings": self.files, **self.set_aside}
+        paths = [path for files in groups.values() for own in files.values() for path in own]
+        trials = {path: self._read(path) for path in track(list(dict.fromkeys(paths)), "Reading")}
+        given: dict[str, Any] = {
+            option: {subject: [trials[path] for path in own] for subject, own in files.items()}
+            for option, files in groups.items()
+        }
+        return make_plan(**given, title=self.title, **self.options)
 
     def _read(self, path: Path) -> Recording:
-        return read(path, rate=self.rate).shift(self.options["target"], -self.offset)
+        recording = read(path, rate=self.rate)
+        for name, aliases in self.aliases.items():
+            found = recording.match(old for old in [name, *aliases] if old in recording)
+            if len(found) > 1:
+                raise InvalidValueError(
+                    f"{path} has both {found[0]!r} and {found[1]!r}, which aliases.{name} takes "
+                    "for one channel. Remove that alias."
+                )
+            recording = recording.rename(dict.fromkeys(found, name))
+        try:
+            return recording.shift(self.options["target"], -self.offset)
+        except UnknownNameError as error:
+            raise UnknownNameError(f"{error} {_USE_ALIASES}") from error
 
 
 def read_study(path: PathLike) -> Study:
     """Read a study file. Its paths are relative to it, and may hold environment variables."""
     file = existing_file(path)
-    try:
-        content = tomllib.loads(file.read_text("utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise FileFormatError(f"{file} is not valid TOML: {error}.") from error
-    except OSError as error:
-        raise FileAccessError(f"Cannot read {file}: {error.strerror}.") from error
+    content = read_toml(file)
     try:
         return _study(content, file)
     except MyofuseError as error:
@@ -109,13 +131,19 @@ def _study(content: dict[str, Any], file: Path) -> Study:
     output = file.parent / f"{file.stem}-results"
     if "output" in options:
         output = file.parent / _expanded(options.pop("output"))
-    files, rate = _subjects(options.pop("subjects"), file.parent), options.pop("rate", None)
+    files, set_aside = _subjects("subjects", options.pop("subjects"), file.parent), {}
+    if "test" in options:
+        set_aside["test"] = _set_aside("test", options.pop("test"), files, file.parent)
+    aliases = {
+        new: _texts(f"aliases.{new}", old) for new, old in options.pop("aliases", {}).items()
+    }
+    rate, offset = options.pop("rate", None), options.pop("offset", 0.0)
     recipes: list[Any] = [build_recipe(entry) for entry in options.pop("recipes", [])]
     grids = options.pop("grid", [])
     recipes += [build_grid(grid) for grid in (grids if isinstance(grids, list) else [grids])]
     if "recipes" in content or "grid" in content:
         options["recipes"] = recipes
-    return Study(title, output, files, rate, options.pop("offset", 0.0), options)
+    return Study(title, output, files, set_aside, aliases, rate, offset, options)
 
 
 def _check(content: Mapping[str, Any]) -> None:
@@ -138,30 +166,51 @@ def _texts(key: str, value: Any) -> list[str]:
     return texts
 
 
-def _subjects(subjects: Any, folder: Path) -> dict[str, list[Path]]:
+def _subjects(key: str, subjects: Any, folder: Path) -> _Files:
     if isinstance(subjects, dict):
-        files = {name: _files(f"subjects.{name}", p, folder) for name, p in subjects.items()}
+        files = {name: _files(f"{key}.{name}", p, folder) for name, p in subjects.items()}
     else:
-        paths = _files("subjects", subjects, folder)
+        paths = _files(key, subjects, folder)
         distinct = len({path.stem for path in paths}) == len(paths)
-        files = {path.stem if distinct else os.path.relpath(path, folder): [path] for path in paths}
+        files = {path.stem if distinct else _relative(path, folder): [path] for path in paths}
     if not files or not all(files.values()):
-        raise InvalidValueError('Give each subject a file, such as s1 = "data/s1_*.csv".')
+        raise InvalidValueError(f'Give each subject a file, such as {key}.s1 = "data/s1_*.csv".')
     return files
+
+
+def _set_aside(key: str, given: Any, subjects: _Files, folder: Path) -> _Files:
+    """Return each subject's further files. With one subject, bare paths are all its own."""
+    if len(subjects) == 1 and not isinstance(given, dict):
+        given = dict.fromkeys(subjects, given)
+    return _subjects(key, given, folder)
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on Windows, it lies on another drive
+        return path.as_posix()
 
 
 def _files(key: str, patterns: Any, folder: Path) -> list[Path]:
     files: list[Path] = []
     for pattern in map(_expanded, _texts(key, patterns)):
-        # A name such as "trial[1].csv" is no glob. Path.glob would refuse an absolute pattern.
-        names = [pattern] if (folder / pattern).is_file() else glob.glob(pattern, root_dir=folder)  # noqa: PTH207
+        names = _matches(pattern, folder) or _matches(pattern.replace("\\", "/"), folder)
         if not names:
-            raise MissingFileError(f"No file matches {folder / pattern}. Check {key}.")
+            odd = " It holds a no-break space." if "\N{NO-BREAK SPACE}" in pattern else ""
+            raise MissingFileError(f"No file matches {folder / pattern}. Check {key}.{odd}")
         files += [folder / name for name in sorted(names)]
     return list(dict.fromkeys(files))
 
 
+def _matches(pattern: str, folder: Path) -> list[str]:
+    # A name such as "trial[1].csv" is no glob. Path.glob would refuse an absolute pattern.
+    return [pattern] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder)  # noqa: PTH207
+
+
 def _expanded(path: str) -> str:
+    if any(letter < " " for letter in path):
+        raise InvalidValueError(f"The path {path!r} holds a control character. {BACKSLASHES}")
     template = Template(path)
     if unset := [name for name in template.get_identifiers() if not os.environ.get(name)]:
         raise InvalidValueError(f"{path!r} needs the environment variable {unset[0]}. Set it.")

@@ -145,7 +145,9 @@ def _draw_estimate(
 ) -> None:
     for number, (y, guess) in enumerate(pairs):
         first = number == 0
-        ax.plot(*_outline(y), color=INK, linewidth=1, label="measured" if first else None)
+        ax.plot(
+            *_outline(y), color=INK, linewidth=1, label="measured" if first and len(y) else None
+        )
         label = "estimated" if first else None
         ax.plot(*_outline(guess), color=COLOURS[0], linewidth=1.3, label=label)
         if not first:

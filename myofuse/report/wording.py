@@ -182,6 +182,22 @@ def fault_table(result: Results, top: int | None = None) -> TextTable:
     return TextTable(["Recipe", "no fault", *faults[1:]], rows)
 
 
+def file_table(scores: pd.DataFrame) -> TextTable:
+    """Return a model's main scores, from a row for each ``file`` and ``target`` in its ``unit``."""
+    rows = [
+        [
+            row["file"],
+            row["target"],
+            _number(row["nrmse"], 3),
+            f"{_number(row['rmse'], _decimals(row['rmse']))} {row['unit']}".strip(),
+            _number(row["r"], 3),
+            _number(row["r2"], 3),
+        ]
+        for row in scores.to_dict("records")
+    ]
+    return TextTable(["File", "Target", "RMSE / SD", "RMSE", "r", "R²"], rows, labels=2)
+
+
 def trouble_table(result: Results, column: str) -> TextTable:
     """Return each distinct error or warning, and the cells that have it."""
     scores = result.scores
@@ -243,9 +259,13 @@ def _score_header(result: Results) -> list[str]:
 def _scores(result: Results, row: dict[str, Any]) -> list[str]:
     if several(result):
         return [_spread(row, "nrmse"), _spread(row, "r")]
-    size = row["rmse"]
-    decimals = max(0, 2 - math.floor(math.log10(size))) if 0 < size < math.inf else 3
-    return [_spread(row, "nrmse"), _spread(row, "rmse", decimals), _spread(row, "r")]
+    size = _spread(row, "rmse", _decimals(row["rmse"]))
+    return [_spread(row, "nrmse"), size, _spread(row, "r")]
+
+
+def _decimals(size: float) -> int:
+    """Return how many give three significant figures."""
+    return max(0, 2 - math.floor(math.log10(size))) if 0 < size < math.inf else 3
 
 
 def _spread(row: dict[str, Any], metric: str, decimals: int = 3) -> str:

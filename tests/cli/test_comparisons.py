@@ -3,6 +3,7 @@ import pytest
 from matplotlib.image import imread
 from typer.testing import CliRunner
 
+import myofuse as mf
 from myofuse.cli import app
 from tests.evaluation.cases import write_study
 
@@ -27,6 +28,17 @@ def test_compare_prints_the_verdict_and_writes_the_tables(files, tmp_path):
     assert "leaving out one subject" in (tmp_path / "out" / "report.html").read_text("utf-8")
     recipes = set(pd.read_csv(tmp_path / "out" / "table.csv")["recipe"])
     assert recipes == {"envelope", "lopez2009-vwa", "lopez2009-dkf"}
+
+
+def test_every_file_after_test_is_tested_and_none_trained_on(tmp_path):
+    write_study(tmp_path, "", trials=3)
+    first, *others = sorted((tmp_path / "data").iterdir())
+    expected = mf.fit(mf.read(first), target="force", emg="emg*", recipe="envelope")
+    error = expected.score([mf.read(file) for file in others])["nrmse"].item()
+    for test in (others, [tmp_path / "data" / "t[12].csv"]):
+        options = ["--recipes", "envelope", "-o", tmp_path / "out"]
+        assert run("compare", first, *ROLES, "--test", *test, *options).exit_code == 0
+        assert pd.read_csv(tmp_path / "out" / "table.csv")["nrmse"].item() == pytest.approx(error)
 
 
 def test_study_writes_beside_its_file(files, tmp_path):

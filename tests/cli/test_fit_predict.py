@@ -13,6 +13,7 @@ from myofuse.cli import app
 from myofuse.cli.options import progress_bar, split_names
 from myofuse.datasets import simulate_grip
 from myofuse.signals.progress import report
+from tests.evaluation.cases import two_targets
 from tests.support import assert_close
 
 FIT = "fit trial.csv --target force --emg emg* --recipe envelope"
@@ -63,6 +64,12 @@ def test_an_interval_adds_bounds_and_its_warning_is_one_line():
         (f"{FIT} --target forse -o out.csv", "Did you mean 'force'"),
         (f"{FIT} --target still -o out.csv", "'still' is constant"),
         (f"{FIT} --recipe potluri -o out.csv", "Did you mean 'potluri2013'"),
+        ("score m.myofuse trial.csv -o trial.csv", "also an input"),
+        ("plot trial.csv -o out.csv", "must end in"),
+        ("plot trial.csv --start 5 -o out.png", "from 0 to 3 s"),
+        ("plot trial.csv --offset 1 -o out.png", "needs --model"),
+        ("plot *timed.csv --channels emg9 --rate 2000 -o out.png", "no channel 'emg9'"),
+        ("plot *i*.csv -o out.png", "Name one of them"),
         (f"{FIT} -o trial.csv", "also an input"),
         (f"{FIT} -o .", "is a folder"),
         ("predict m.myofuse untimed.csv -o out.csv", "rate"),
@@ -84,6 +91,64 @@ def test_an_error_is_one_line_and_nothing_is_written(files, command, message):
     assert line.startswith("Error: ")
     assert message in line
     assert contents() == before
+
+
+@pytest.mark.parametrize(
+    ("options", "target"),
+    [
+        (["F, net"], "F, net"),
+        (["F, net", "angle"], ("F, net", "angle")),
+        ([r"angle,F\, net"], ("angle", "F, net")),
+        (["a*"], "angle"),
+        (["[aF]*"], ("F, net", "angle")),
+    ],
+)
+def test_targets_add_up_and_a_whole_name_is_never_split(options, target, tmp_path):
+    file, model = tmp_path / "t.csv", tmp_path / "m"
+    mf.write(file, two_targets(0).rename({"force": "F, net"}))
+    targets = [part for option in options for part in ("--target", option)]
+    result = myofuse("fit --emg emg* --other speed --recipe envelope -o", model, file, *targets)
+    assert result.exit_code == 0, result.output
+    assert (mf.load(model).roles.target, mf.load(model).roles.other) == (target, ("speed",))
+
+
+def test_several_targets_are_predicted_scored_and_drawn(tmp_path):
+    trials = [two_targets(seed) for seed in range(3)]
+    model = mf.fit(trials[0], target=["force", "angle"], emg="emg*", recipe="envelope")
+    with chdir(tmp_path):
+        model.save("m")
+        for name, trial in zip("ab", trials[1:], strict=True):
+            mf.write(f"{name}.mat", trial.shift(model.targets, 0.5))
+        assert myofuse("predict m a.mat --interval 0.9 -o e.csv").exit_code == 0
+        written = mf.read("e.csv")
+        assert_close(written["angle"].values, model.predict(trials[1])["angle"].values)
+        assert list(written) == [
+            "force",
+            "angle",
+            "force_low",
+            "force_high",
+            "angle_low",
+            "angle_high",
+        ]
+        printed = myofuse("score m *.mat --offset 0.5 -o s.csv").stdout
+        pooled, expected = pd.read_csv("s.csv").query("file == '(all)'"), model.score(trials[1:])
+        assert_close(pooled["rmse"], expected["rmse"])
+        assert f"{expected['nrmse']['angle']:.3f}" in printed.splitlines()[7]
+        mf.write("blind.mat", trials[1].select("emg*"))
+        for file, lines in (("a.mat", 1), ("blind.mat", 0)):
+            assert myofuse(f"plot {file} --model m --channels emg1 -o p.svg").exit_code == 0
+            image = (tmp_path / "p.svg").read_text("utf-8")
+            assert [image.count(f"<!-- {text} -->") for text in ("emg1", "angle [deg]")] == [1, 1]
+            assert image.count("<!-- measured -->") == lines
+
+
+def test_an_offset_puts_the_target_back(tmp_path):
+    trial = two_targets(0)
+    mf.write(tmp_path / "late.mat", trial.shift("force", 0.5))
+    options = " ".join(FIT.split()[2:])
+    myofuse(f"fit {options} --offset 0.5", tmp_path / "late.mat", "-o", tmp_path / "m")
+    expected = mf.fit(trial, target="force", emg="emg*", recipe="envelope").predict(trial)
+    assert_close(mf.load(tmp_path / "m").predict(trial).values, expected.values)
 
 
 def test_names_are_split_at_commas():

@@ -30,6 +30,15 @@ def trial(seed, seconds=10, rate=200):
     return mf.Recording({**emg, "force": mf.Signal(force, rate, "N")}, name=f"trial {seed}")
 
 
+def two_targets(seed, seconds=10):
+    """A trial with an angle too, in another unit, at another rate and with a gap, and a speed."""
+    one, other = trial(seed, seconds), trial(seed + 100, seconds)
+    angle = 30 * other["force"].values[::4]
+    angle[100:130] = np.nan
+    more = {"emg2": other["emg1"], "angle": mf.Signal(angle, 50, "deg"), "speed": other["force"]}
+    return mf.Recording({**one, **more}, name=one.name)
+
+
 def write_study(folder, settings, trials=2):
     """Write trials and a study of them, and return the study's path."""
     for seed in range(trials):
@@ -39,10 +48,10 @@ def write_study(folder, settings, trials=2):
     return path
 
 
-def assert_same_scores(first, second):
+def assert_same_scores(first, second, exact=True):
     for name in ("table", "scores"):
         a, b = (getattr(result, name).drop(columns="fit_seconds") for result in (first, second))
-        pd.testing.assert_frame_equal(a, b, check_exact=True)
+        pd.testing.assert_frame_equal(a, b, check_exact=exact)
 
 
 @dataclass(frozen=True)

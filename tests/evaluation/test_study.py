@@ -17,7 +17,7 @@ from myofuse.recipes.pipeline import Pipeline
 from myofuse.report import load_study, run_study
 from myofuse.sysid.blocks.hammerstein_wiener import HammersteinWiener
 from myofuse.sysid.blocks.nonlinearities import DeadZone, Polynomial
-from tests.evaluation.cases import ROLES, assert_same_scores, trial, write_study
+from tests.evaluation.cases import ROLES, assert_same_scores, trial, two_targets, write_study
 
 SMALL = 'folds = 2\nrecipes = [{ name = "envelope", cutoff = 1, label = "slow" }]\n'
 FIRST_FORMAT = Path(__file__).with_name("store_v1")
@@ -128,6 +128,45 @@ def test_paths_are_relative_to_the_file_and_take_variables(tmp_path, monkeypatch
     assert (study.files, study.output) == ({"a": files, "b": files[1:]}, folder / "out")
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_study_is_read_as_windows_saves_it(tmp_path, encoding):
+    path = write_study(tmp_path, "")
+    text = "title~=~\"Müller's~1\" # it's\r\ntarget = 'f'\r\nemg~= 'e'\r\nsubjects = 'data\\t0.csv'"
+    path.write_bytes(text.replace("~", "\N{NO-BREAK SPACE}").encode(encoding))
+    study = read_study(path)
+    assert study.title == "Müller's\N{NO-BREAK SPACE}1"
+    assert study.files == {"t0": [tmp_path / "data" / "t0.csv"]}
+
+
+def test_aliases_and_an_offset_undo_what_a_file_got_wrong(tmp_path):
+    path, subjects = write_study(tmp_path, "folds = 2\nrecipes = []\n", trials=0), {}
+    path.write_text(path.read_text().replace(".csv", ".mat"))
+    for seed, names in enumerate([{}, {"force": "Kraft", "emg1": "Bizeps"}]):
+        subjects[f"t{seed}"] = trial(seed)
+        mf.write(tmp_path / "data" / f"t{seed}.mat", trial(seed).shift("force", 0.5).rename(names))
+    expected = mf.compare(subjects, **ROLES, recipes=[], folds=2)
+    with pytest.raises(mf.MyofuseError, match=r"in t1.mat.*\[aliases\]"):
+        run_study(path)
+    more = "offset = 0.5\n[aliases]\nforce = ['Kraft', 'F']\nemg1 = 'bizeps'"
+    path.write_text(path.read_text() + more)
+    assert_same_scores(run_study(path), expected, exact=False)
+
+
+def test_a_study_of_several_targets_tests_on_other_files_and_is_stored(tmp_path):
+    for seed in range(3):
+        mf.write(tmp_path / f"t{seed}.mat", two_targets(seed))
+    (tmp_path / "s.toml").write_text(
+        'target = ["force", "angle"]\nemg = "emg*"\nother = "speed"\nrecipes = []\n'
+        'subjects.all = "t0.mat"\ntest = "t[12].mat"'
+    )
+    run_study(tmp_path / "s.toml")
+    loaded, (train, *test) = load_study(tmp_path / "s-results"), map(two_targets, range(3))
+    direct = mf.compare(train, test=test, target=["force", "angle"], emg="emg*", recipes=[])
+    assert_same_scores(loaded, direct)
+    assert loaded.estimates("envelope")[1] == direct.estimates("envelope")[1]
+    assert "speed" in loaded.settings["inputs"]
+
+
 def test_parts_are_built_from_names_and_options(tmp_path):
     settings = """
     [grid]
@@ -165,6 +204,12 @@ def test_the_published_study_has_the_whole_grid(data):
         ("folds = true", "folds must be a whole number"),
         ("gyro = [1]", "gyro must be text"),
         ("folds = ", "not valid TOML"),
+        (r'output = "C:\Users\me"', "forward slashes"),
+        (r'output = "results\today"', "forward slashes"),
+        ("title = “Knee”", "curly quotes"),
+        ('test = "data/t\N{NO-BREAK SPACE}0.csv"', "no-break space"),
+        ("aliases = { emg = ['emg1', 'emg2'] }", "has both 'emg1' and 'emg2'"),
+        ("aliases = { emg = 1 }", "aliases.emg must be text"),
         ('recipes = ["envelop"]', "Did you mean 'envelope'"),
         ("recipes = [3]", "must be a name"),
         ('recipes = [{ name = "envelope", cutof = 1 }]', "no option 'cutof'"),

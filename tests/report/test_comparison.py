@@ -1,7 +1,10 @@
+import os
 import time
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -182,6 +185,29 @@ def test_a_block_of_rest_is_left_out_with_a_warning():
 def test_a_trial_given_twice_is_noticed():
     with pytest.warns(mf.MyofuseWarning, match="also trained on"):
         mf.compare([TRIALS[0], TRIALS[0]], **ROLES, recipes=[])
+
+
+def test_no_table_holds_a_formula(tmp_path):
+    trials = [t.rename({"emg1": "=SUM(A1)"}) for t in TRIALS[:2]]
+    recipes = {"+slow": SLOW}
+    mf.compare(trials, target="force", emg="=*", recipes=recipes, faults="flat").write(tmp_path)
+    for name in ("table", "scores", "tests"):
+        assert "'+slow" in set(pd.read_csv(tmp_path / f"{name}.csv")["recipe"])
+    assert set(pd.read_csv(tmp_path / "scores.csv")["faulty_channel"].dropna()) == {"'=SUM(A1)"}
+
+
+def test_a_table_that_is_open_elsewhere_loses_no_scores(tmp_path, monkeypatch):
+    def as_on_windows(draft, final):
+        if final.name == "table.csv":
+            raise PermissionError(13, "Access is denied")
+        os.replace(draft, final)  # noqa: PTH105
+
+    (tmp_path / "table.csv").write_text("old")
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    with pytest.warns(mf.MyofuseWarning, match="table-2.csv"):
+        mf.compare(TRIALS[:2], **ROLES, recipes=[]).write(tmp_path)
+    assert list(pd.read_csv(tmp_path / "table-2.csv")["recipe"]) == ["envelope"]
+    assert (tmp_path / "tests.csv").exists()
 
 
 def test_progress_counts_cells():

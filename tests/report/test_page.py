@@ -12,11 +12,14 @@ import myofuse as mf
 from tests.evaluation.cases import AWKWARD, ROLES, trial
 
 # Runs in a page of the test's own, which holds the report in a frame.
-PROBE = """<iframe src="report.html" width="420" height="800"></iframe><pre></pre><script>
+PROBE = """<iframe src="report.html" width="360" height="800"></iframe><pre></pre><script>
 onload = () => {
   const page = frames[0].document, all = (selector) => [...page.querySelectorAll(selector)];
+  all("details").forEach((details) => (details.open = true));
   document.querySelector("pre").textContent = JSON.stringify({
     title: page.title,
+    cut: all(".scroll").filter((box) => box.scrollWidth > box.clientWidth).length,
+    narrow: all("img").filter((image) => image.currentSrc != image.src).length,
     sections: all("section").map((section) => section.id),
     verdict: page.querySelector("#verdict").innerText,
     cells: all("td").map((cell) => cell.textContent),
@@ -37,7 +40,7 @@ def page(compared, hybrid, awkward, tmp_path_factory):
 
 
 def test_the_report_needs_no_other_file(page):
-    addresses = re.findall(r'(?:src|href)="([^"]{0,30})', page.read_text("utf-8"))
+    addresses = re.findall(r'(?:src|srcset|href)="([^"]{0,30})', page.read_text("utf-8"))
     assert len(addresses) >= 8
     assert all(address.startswith("data:image/svg+xml") for address in addresses)
 
@@ -68,9 +71,23 @@ def test_the_report_in_a_browser(page, compared, tmp_path):
     assert seen["sections"][0] == "verdict"
     assert f"{compared.best} has the lowest" in seen["verdict"]
     assert {*AWKWARD[:2], "<b>bad</b>", "ZeroDivisionError: no luck"} <= set(seen["cells"])
-    assert (seen["markup"], seen["overflow"]) == (0, 0)
+    assert (seen["markup"], seen["overflow"], seen["cut"]) == (0, 0, 0)
+    assert seen["narrow"] >= 4
     assert len(seen["images"]) >= 8
     assert all(seen["images"])
+
+
+def test_the_report_says_why_its_two_tests_differ(tmp_path):
+    slow = {"slow": mf.recipes.Envelope(cutoff=0.2)}
+    seen = set()
+    for trials in (2, 6):
+        result = mf.compare([trial(seed, 30) for seed in range(trials)], **ROLES, recipes=slow)
+        (test,) = result.tests().to_dict("records")
+        differ = test["mahalanobis"] > test["mahalanobis_threshold"] and not test["significant"]
+        result.to_html(tmp_path / "report.html")
+        assert ("says yes too readily" in (tmp_path / "report.html").read_text("utf-8")) == differ
+        seen.add(differ)
+    assert seen == {True, False}
 
 
 def test_jupyter_shows_the_verdict_with_names_as_text(compared):

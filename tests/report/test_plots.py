@@ -12,9 +12,12 @@ import myofuse as mf
 from myofuse import report
 from myofuse.datasets.faults import inject_fault
 from myofuse.filters import Butterworth, Cascade, Rectify
+from myofuse.fusion import PAFA
+from myofuse.recipes import Pipeline
+from myofuse.sysid import OE
 from myofuse.sysid.linear.diagnostics import check_residuals
 from myofuse.sysid.linear.model import LinearModel
-from tests.evaluation.cases import AWKWARD, ROLES, trial
+from tests.evaluation.cases import AWKWARD, ROLES, trial, two_targets
 
 pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
 
@@ -80,6 +83,33 @@ def test_trials_are_drawn_one_after_another(ax):
     ]
 
 
+@pytest.mark.parametrize("trials", [1, 2])
+def test_held_out_blocks_take_as_long_as_their_recordings(trials, ax):
+    recordings = [trial(seed, seconds=9 + 3 * seed) for seed in range(trials)]
+    result = mf.compare(recordings, **ROLES, recipes=[], split="block", folds=3)
+    report.plot_estimate(*result.estimates("envelope"), ax=ax)
+    assert ax.dataLim.intervalx == pytest.approx([0, sum(r.duration for r in recordings)], abs=0.05)
+
+
+def test_several_targets_get_a_panel_and_weights_each():
+    train, test = two_targets(0), two_targets(1)
+    recipe = Pipeline(model=OE(nb=1, nf=0), fusion=PAFA())
+    model = mf.fit(train, target=["force", "angle"], emg="emg*", recipe=recipe)
+    estimate = model.predict(test)
+    axes = report.plot_estimate(test, estimate, ax=Figure().subplots(2))
+    assert [each.get_ylabel() for each in axes] == ["force [N]", "angle [deg]"]
+    np.testing.assert_array_equal(axes[1].lines[1].get_ydata(), estimate["angle"].values)
+    alone = mf.fit(train, target="angle", emg="emg*", recipe=recipe)
+    bars = report.plot_weights(model, ax=Figure().subplots())
+    assert [label.get_text() for label in bars.get_yticklabels()][2] == "angle: emg1"
+    assert [bar.get_width() for bar in bars.patches[2:]] == list(alone.estimator.weights.values())
+    ours = report.plot_residuals(model, test, target="angle", ax=Figure().subplots())
+    theirs = report.plot_residuals(alone, test, ax=Figure().subplots())
+    np.testing.assert_allclose(ours[0].lines[0].get_ydata(), theirs[0].lines[0].get_ydata())
+    with pytest.raises(mf.MyofuseError, match="Choose one"):
+        report.plot_residuals(model, test)
+
+
 def test_bode_of_a_delay_with_a_gain():
     delay = LinearModel(b=([10.0],), f=([1.0],), nk=(1,), rate=100)
     gain, phase = report.plot_bode({"delay": delay}, ax=Figure().subplots(2))
@@ -118,7 +148,7 @@ def test_residuals_of_a_model_and_of_a_check(hybrid, awkward):
 
 
 def test_health_marks_the_channel_that_failed(ax):
-    model = mf.fit(trial(0), **ROLES)
+    model = mf.fit(trial(0), **ROLES, recipe="auto-fast")
     report.plot_health(model, inject_fault(trial(1), "emg2", "flat", start=4, stop=7), ax=ax)
     (bar,) = ax.patches[2:]
     assert bar.get_center() == pytest.approx((5.5, 1), abs=0.4)
