@@ -45,3 +45,10 @@ def test_output_spells_what_its_encoding_lacks(charset, shown):
     command = ["fit", "t.csv", "--emg", "emg*", "--recipe", "envelope", "-o", "m", "--target"]
     assert shown in CliRunner(charset=charset).invoke(app, [*command, "腕*"]).stdout
     assert shown in CliRunner(charset=charset).invoke(app, [*command, "absent"]).stderr
+
+
+def test_channels_may_have_quotes_in_their_names():
+    trial(0).rename({"force": "'F'", "emg1": "'e1'"}).to_pandas().to_csv("t.csv")
+    command = ["fit", "t.csv", "--target", "'F'", "--emg", "'e?'", "--recipe", "envelope"]
+    CliRunner().invoke(app, [*command, "-o", "m"])
+    assert (mf.load("m").targets, mf.load("m").inputs) == (("'F'",), ("'e1'",))
