@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeAlias
 import typer
 
 import myofuse as mf
-from myofuse.signals.errors import FileAccessError
+from myofuse.signals.errors import FileAccessError, UnknownNameError
 from myofuse.signals.files import files_in
 from myofuse.signals.progress import on_progress
 
@@ -89,11 +89,19 @@ def roles(
 
 
 def _patterns(recording: mf.Recording, names: Iterable[str] | None) -> list[str]:
-    return [
-        name
-        for text in names or ()
-        for name in ([text] if text in recording else split_names(text))
-    ]
+    patterns = []
+    for text in names or ():
+        # Quotes are taken off for the sake of cmd.exe, but the names in some files have them.
+        whole = [pattern for pattern in (text, f"'{text}'") if _selects(recording, pattern)]
+        patterns += whole[:1] or split_names(text)
+    return patterns
+
+
+def _selects(recording: mf.Recording, pattern: str) -> bool:
+    try:
+        return bool(recording.match(pattern))
+    except UnknownNameError:
+        return False
 
 
 def by_target(model: "mf.Model", estimate: Any) -> mf.Recording:
