@@ -1,6 +1,6 @@
 """From raw channels, each at its own rate, to one matrix at the model's rate."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +9,7 @@ import numpy as np
 from myofuse.signals.arrays import Array, Mask
 from myofuse.signals.blocks import FittedFilter, State, align
 from myofuse.signals.errors import InvalidValueError
-from myofuse.signals.rates import Hold, due_samples
+from myofuse.signals.rates import Hold, due_samples, outputs_due
 from myofuse.signals.recording import Recording
 from myofuse.signals.signal import TICK, Signal
 from myofuse.signals.storable import storable
@@ -22,6 +22,27 @@ BRIDGE_SECONDS = 0.1
 
 _VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6, "μV": 1e-6}
 _NOTHING = np.empty(0)
+_PADDING_SECONDS = 0.5  # longer than any filter withholds its first frame
+
+
+class Columns(Mapping[str, Array]):
+    """Named chunks that are the columns of one matrix, which an `Intake` takes without a copy."""
+
+    __slots__ = ("matrix", "names")
+
+    def __init__(self, names: tuple[str, ...], matrix: Array) -> None:
+        self.names, self.matrix = names, matrix
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.names:
+            raise KeyError(name)
+        return self.matrix[:, self.names.index(name)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,18 +80,23 @@ class Channel:
     unit: str
     level: float
 
-    def conform(self, signal: Signal, start: float) -> Array:
-        """Return the signal's samples from `start`, in seconds, in this rate and unit."""
-        if abs(signal.rate / self.rate - 1) > RATE_TOLERANCE:
+    def factor(self, rate: float, unit: str) -> float:
+        """Return what converts samples in `unit` to this one. Refuse another `rate`, in Hz."""
+        if abs(rate / self.rate - 1) > RATE_TOLERANCE:
             raise InvalidValueError(
-                f"Channel {self.name!r} is sampled at {signal.rate:g} Hz here but at "
+                f"Channel {self.name!r} is sampled at {rate:g} Hz here but at "
                 f"{self.rate:g} Hz in training. Check the rate, or convert it with "
                 f"signal.resample({self.rate:g})."
             )
+        return unit_factor(self.name, unit, self.unit)
+
+    def conform(self, signal: Signal, start: float) -> Array:
+        """Return the signal's samples from `start`, in seconds, in this rate and unit."""
+        factor = self.factor(signal.rate, signal.unit)
         values = signal.values[int((start - signal.start) * signal.rate + TICK) :]
-        if self.unit and signal.unit and self.unit != signal.unit:
-            values = values * unit_factor(self.name, signal.unit, self.unit)
-        return Hold(signal.rate, self.rate).step(values, None)[0]
+        return Hold(signal.rate, self.rate).step(values if factor == 1 else values * factor, None)[
+            0
+        ]
 
 
 def unit_factor(name: str, unit: str, wanted: str) -> float:
@@ -117,22 +143,41 @@ class Intake:
         """Rate of the matrix, in Hz."""
         return max(channel.rate for channel in self.channels)
 
+    @cached_property
+    def _names(self) -> tuple[str, ...]:
+        return tuple(channel.name for channel in self.channels)
+
+    @cached_property
+    def _holds(self) -> dict[int, Hold]:
+        rates = [channel.rate for channel in self.channels]
+        return {i: Hold(rate, self.rate) for i, rate in enumerate(rates) if rate != self.rate}
+
     def step(self, chunks: Mapping[str, Array], state: State) -> tuple[Frames, State]:
         """Return the rows that every channel has delivered."""
-        counts, waiting, gaps = state or ([None] * len(self.channels), None, None)
-        pieces, counts = [chunks.get(c.name, _NOTHING) for c in self.channels], list(counts)
-        for i, channel in enumerate(self.channels):
-            if channel.rate != self.rate:
-                pieces[i], counts[i] = Hold(channel.rate, self.rate).step(pieces[i], counts[i])
-        pieces, waiting = align(pieces, waiting)
-        x = np.array(pieces).T
-        frames = Frames(x, np.zeros(x.shape, dtype=bool))
-        if self.bridge and len(x):
-            frames, gaps = self._bridged(frames, gaps)
-        return frames, (counts, waiting, gaps)
+        x, missing, state = self.rows(chunks, state)
+        return Frames(x, np.zeros(x.shape, dtype=bool) if missing is None else missing), state
 
-    def _bridged(self, frames: Frames, gaps: State) -> tuple[Frames, State]:
-        x, missing, longest = frames.values, frames.missing, BRIDGE_SECONDS * self.rate
+    def rows(self, chunks: Mapping[str, Array], state: State) -> tuple[Array, Mask | None, State]:
+        """Return the rows, where they are missing (None for nowhere), and the next state."""
+        counts, waiting, gaps = state or ({}, None, None)
+        if type(chunks) is Columns and chunks.names == self._names and not (waiting or self._holds):
+            x = chunks.matrix
+        else:
+            pieces, counts = [chunks.get(name, _NOTHING) for name in self._names], dict(counts)
+            for i, hold in self._holds.items():
+                pieces[i], counts[i] = hold.step(pieces[i], counts.get(i))
+            pieces, waiting = align(pieces, waiting)
+            x = np.array(pieces).T
+        missing = None
+        if self.bridge and len(x):
+            if np.count_nonzero(np.isfinite(x)) == x.size:
+                gaps = x[-1].copy(), np.zeros(x.shape[1])
+            else:
+                x, missing, gaps = self._bridged(x.copy("K"), gaps)
+        return x, missing, (counts, waiting, gaps)
+
+    def _bridged(self, x: Array, gaps: State) -> tuple[Array, Mask, State]:
+        missing, longest = np.zeros(x.shape, dtype=bool), BRIDGE_SECONDS * self.rate
         last, age = gaps or ([c.level for c in self.channels], np.full(x.shape[1], np.inf))
         measured, ages = np.isfinite(x), np.zeros(x.shape[1])
         for i in np.flatnonzero(~measured.all(axis=0)):
@@ -141,7 +186,7 @@ class Intake:
             x[:, i] = np.where(latest < 0, last[i], x[latest, i])
             since = rows - latest + np.where(latest < 0, age[i], 0)
             missing[:, i], ages[i] = since > longest, since[-1]
-        return frames, (x[-1].copy(), ages)
+        return x, missing, (x[-1].copy(), ages)
 
 
 @storable("recipes.Branch")
@@ -162,15 +207,27 @@ class Branch:
     width: int
 
     def step(self, chunks: Mapping[str, Array], rate: float, state: State) -> tuple[Frames, State]:
-        """Return the frames, at `rate` in Hz, that the chunks complete."""
-        gathered, filtering, held, seen = state or (None, None, None, 0)
-        raw, gathered = self.intake.step(chunks, gathered)
-        values = raw.values
-        if len(values):
+        """Return the frames, at `rate` in Hz, that the chunks complete.
+
+        A filter may withhold its first frames, and then `values` lags `missing` at the start.
+        """
+        gathered, filtering, held, seen, due = state or (None, None, None, 0, 0)
+        values, missing, gathered = self.intake.rows(chunks, gathered)
+        count, input_rate = len(values), self.intake.rate
+        if count:
             values, filtering = self.filter.step(values, filtering)
-            values, held = Hold(self.filter.rate, rate).step(values, held)
-        missing = raw.missing[due_samples(seen, len(raw.values), self.intake.rate, rate)]
-        return Frames(values, missing), (gathered, filtering, held, seen + len(raw.values))
+            if self._filter_rate != rate:
+                values, held = Hold(self._filter_rate, rate).step(values, held)
+        now_due = outputs_due(seen + count, input_rate, rate)
+        if missing is None:
+            missing = np.zeros((now_due - due, len(self.intake.channels)), dtype=bool)
+        else:
+            missing = missing[due_samples(seen, count, input_rate, rate)]
+        return Frames(values, missing), (gathered, filtering, held, seen + count, now_due)
+
+    @cached_property
+    def _filter_rate(self) -> float:
+        return self.filter.rate
 
 
 @storable("recipes.Frontend")
@@ -214,7 +271,14 @@ class Frontend:
         """Return the frames that the next samples of any of the channels complete."""
         count = len(self.branches)
         states, waiting = state or ([None] * count, None)
-        steps = [b.step(chunks, self.rate, s) for b, s in zip(self.branches, states, strict=True)]
+        if count == 1:
+            frames, own = self.branches[0].step(chunks, self.rate, states[0])
+            if waiting is None and len(frames.values) == len(frames.missing) > 0:
+                return frames, ([own], None)
+            steps = [(frames, own)]
+        else:
+            pairs = zip(self.branches, states, strict=True)
+            steps = [branch.step(chunks, self.rate, own) for branch, own in pairs]
         pieces = [frames.values for frames, _ in steps] + [frames.missing for frames, _ in steps]
         ready, waiting = align(pieces, waiting)  # type: ignore[arg-type]
         if len(ready[0]):
@@ -230,4 +294,16 @@ class Frontend:
     def run(self, recording: Recording) -> tuple[Frames, float]:
         """Return a whole recording's frames, and the time of the first, in seconds."""
         chunks, start = conform(self.channels, recording)
-        return self.step(chunks, None)[0], start
+        frames = self.step(chunks, None)[0]
+        return frames if len(frames.values) else self._withheld(chunks), start
+
+    def _withheld(self, chunks: Mapping[str, Array]) -> Frames:
+        """Return the frames of a recording that ends before a filter lets its first one go."""
+        due = min(outputs_due(len(chunks[c.name]), c.rate, self.rate) for c in self.channels)
+        seconds = _PADDING_SECONDS + 2 / self.rate
+        padded = {
+            c.name: np.pad(chunks[c.name], (0, int(seconds * c.rate) + 1), "edge")
+            for c in self.channels
+        }
+        frames = self.step(padded, None)[0]
+        return Frames(frames.values[:due], frames.missing[:due])

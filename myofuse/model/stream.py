@@ -1,76 +1,266 @@
 """Live estimation."""
 
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from myofuse.filters.fault import Fault
 from myofuse.model.calibration import Calibration
-from myofuse.model.protocol import Estimator
-from myofuse.signals.arrays import Array, as_vector
+from myofuse.model.frontend import Columns, Frames
+from myofuse.model.packets import Chunks, Times, as_packets
+from myofuse.model.protocol import Estimates, Estimator
+from myofuse.model.timeline import WAIT, Timeline
+from myofuse.signals.arrays import Array, positive, probability
 from myofuse.signals.blocks import State
-from myofuse.signals.errors import InvalidTypeError, unknown_name, warn
+from myofuse.signals.errors import InvalidValueError, warn
+
+_STALL_PUSHES, _STALL_SECONDS = 50, 2.0  # more than pushing the channels by turns explains
+_ARRAYS = {np.ndarray}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Update:
+    """The m estimates that one push gave, with all that is known of them.
+
+    With a list of targets, `values`, `low`, `high` and `command` have shape (m, targets).
+
+    Attributes
+    ----------
+    times : ndarray, shape (m,)
+        In seconds: on the clock of the time stamps or the signals, or else from the first sample.
+    values, low, high : ndarray, shape (m,)
+        The estimates and their intervals, in the target's unit.
+    faults : ndarray of int, shape (m, inputs)
+        A `myofuse.filters.Fault` for each of `Model.inputs`; 0 is none.
+    inputs : mapping of str to ndarray
+        The samples that the model took, in the training rates and units, and NaN where lost.
+    command : ndarray, shape (m,), optional
+        The shaped estimates, in a `myofuse.live.LiveRun` that has a `Shaping`.
+    """
+
+    times: Array
+    values: Array
+    low: Array
+    high: Array
+    faults: NDArray[np.int8]
+    inputs: Mapping[str, Array]
+    command: Array | None = None
 
 
 class Stream:
     """One trial, estimated as its samples arrive. `Model.stream` starts one.
 
-    Every channel starts at the same instant and keeps its training rate and unit. Memory stays
-    constant: only samples that wait for a slower channel are kept.
+    Starting loads and compiles all that a push needs. Memory stays constant: only samples that
+    wait for a slower channel are kept, and `wait` bounds those.
+
+    Parameters
+    ----------
+    estimator : Estimator
+    calibration : Calibration, optional
+        Without one there is no interval.
+    wait : float, optional
+        Seconds that an input may lag the foremost. After that it is a dropout, and the estimate
+        goes on without it until it returns. By default there is no limit, unless `push` is given
+        time stamps: then it is 0.2 s.
+    level : float
+        The share of the samples that the interval should hold.
     """
 
-    def __init__(self, estimator: Estimator, *, shape: tuple[int, ...] = ()) -> None:
-        self._estimator, self._shape = estimator, shape
-        self._names = [channel.name for channel in estimator.frontend.channels]
+    def __init__(
+        self,
+        estimator: Estimator,
+        *,
+        calibration: Calibration | None = None,
+        wait: float | None = None,
+        level: float = 0.9,
+    ) -> None:
+        self._estimator, self._frontend = estimator, estimator.frontend
+        self._calibration, self._level = calibration, probability("level", level)
+        self._channels = self._frontend.channels
+        self._names = tuple(channel.name for channel in self._channels)
+        self._timeline = Timeline(self._channels, None if wait is None else positive("wait", wait))
         self._filtering: State = None
         self._estimating: State = None
-        self._faults = np.zeros(len(self._names), dtype=np.int8)
-        self._blind = False
+        self._last: tuple[Frames, Estimates] | None = None
+        self._taken: Mapping[str, Array] = {}
+        self._count = self._fruitless = 0  # estimates so far, and pushes since the last
+        self._blind = self._stalled = False
+        self._cautioned = calibration is None or calibration.held_out
+        self._shape = () if calibration is None else calibration.quantiles.shape[1:]
+        self._warm_up()
 
     @property
     def faults(self) -> dict[str, str]:
-        """The inputs that were out at the latest estimate, and why, as in `Model.health`."""
-        out = np.flatnonzero(self._faults)
-        return {self._names[i]: Fault(self._faults[i]).name.lower() for i in out}
+        """The inputs that are out now, and why, as in `Model.health`.
 
-    def push(self, chunks: Mapping[str, ArrayLike]) -> Array:
+        Without a `wait`, an input that holds the estimate up by over 0.2 s is ``"waiting"``.
+        """
+        codes = self._last[1].faults_in(self._last[0])[-1].tolist() if self._last else ()
+        pairs = zip(self._names, codes, strict=False)
+        faults = {name: Fault(code).name.lower() for name, code in pairs if code}
+        if self._timeline.wait is None:
+            return faults | {name: "waiting" for name, lag in self.behind.items() if lag > WAIT}
+        return faults | dict.fromkeys(self._timeline.silent, "dropout")
+
+    @property
+    def behind(self) -> dict[str, float]:
+        """The inputs that lag the foremost, and by how many seconds."""
+        return self._timeline.behind
+
+    @property
+    def lost(self) -> dict[str, float]:
+        """The seconds of each input that never came, by its time stamps or the wait."""
+        return self._timeline.lost
+
+    @property
+    def start(self) -> float:
+        """The time of the first estimate, in seconds, on the clock of the stamps or signals."""
+        return self._timeline.origin
+
+    @property
+    def interval(self) -> tuple[Any, Any]:
+        """The bounds of the latest estimate, as in `Model.predict_interval`; NaN before the first.
+
+        Each is a number, or has shape (targets,).
+        """
+        if self._last is None:
+            return np.full(self._shape, np.nan)[()], np.full(self._shape, np.nan)[()]
+        low, high = self._bounds(self._last[1])
+        return low[-1], high[-1]
+
+    @property
+    def verdict(self) -> Any:
+        """What `Model.check` says at the latest estimate; None before the first."""
+        verdict = self._last[1].verdict if self._last else None
+        return None if verdict is None else verdict()
+
+    @property
+    def latest(self) -> Update:
+        """Every estimate of the latest push, with its time, interval and faults."""
+        if self._fruitless or self._last is None:
+            values = low = high = np.empty((0, *self._shape))
+            faults = np.empty((0, len(self._names)), dtype=np.int8)
+        else:
+            frames, estimates = self._last
+            values, faults = estimates.values, estimates.faults_in(frames)
+            low, high = self._bounds(estimates)
+        seconds = np.arange(self._count - len(values), self._count) / self._frontend.rate
+        times = self.start + seconds
+        return Update(
+            times=times, values=values, low=low, high=high, faults=faults, inputs=self._taken
+        )
+
+    def push(self, chunks: Chunks, times: Times | None = None) -> Array:
         """Take the next samples of any of the channels.
 
         Parameters
         ----------
-        chunks : mapping of str to array_like, shape (n,)
-            Chunks of any size, which may differ between channels. NaN marks a lost sample.
+        chunks : array_like, shape (n, inputs), or mapping of str to array_like or Signal
+            A matrix with its columns in the order of `Model.inputs`, or chunks by name, which
+            may differ in size. Plain arrays are in the training rate and unit. A `Signal` is
+            converted or refused as in `Model.predict`. NaN marks a lost sample.
+        times : float, array_like of shape (n,), or a mapping of names to these, optional
+            Time stamps in seconds, from which lost packets are found: each sample's, or only
+            the last one's. Give them with every push or with none.
 
         Returns
         -------
-        ndarray, shape (m,)
+        ndarray, shape (m,) or (m, targets)
             The estimates that became available, at `Model.rate`; possibly none.
         """
-        frames, filtering = self._estimator.frontend.step(self._checked(chunks), self._filtering)
-        if not len(frames.values):
-            self._filtering = filtering
+        timeline = self._timeline
+        taken: Mapping[str, Array]
+        if times is None and timeline.level and (matrix := self._tidy(chunks)) is not None:
+            taken, timeline.begun = Columns(self._names, matrix), True
+        else:
+            taken = timeline.place(as_packets(chunks, times, self._channels))
+        frames, filtering = self._frontend.step(taken, self._filtering)
+        self._taken, count = taken, len(frames.values)
+        if not count:
+            self._filtering, self._fruitless = filtering, self._fruitless + 1
+            if self._fruitless >= _STALL_PUSHES and self._count:
+                self._report_stall()
             return np.empty((0, *self._shape))
         estimates, self._estimating = self._estimator.step(frames, self._estimating)
-        self._filtering, self._faults = filtering, estimates.faults_in(frames)[-1]
-        blind = np.isnan(estimates.values).reshape(len(frames.values), -1)
-        was_blind, self._blind = self._blind, bool(blind[-1].any())
-        if blind.any() and not (was_blind and blind.all()):
-            warn("The estimate is NaN until the inputs that it needs are usable again.")
-        return estimates.values
+        self._filtering, self._last = filtering, (frames, estimates)
+        self._count, self._fruitless, self._stalled = self._count + count, 0, False
+        values = estimates.values
+        if self._blind or np.count_nonzero(np.isnan(values)):
+            self._report_blindness(np.isnan(values).reshape(count, -1).any(axis=1))
+        return values.copy()
 
-    def _checked(self, chunks: Mapping[str, ArrayLike]) -> dict[str, Array]:
-        if not isinstance(chunks, Mapping):
-            raise InvalidTypeError(
-                f"push takes a mapping of the names {self._names} to samples, "
-                f"not a {type(chunks).__name__}."
+    def _tidy(self, chunks: Chunks) -> Array | None:
+        """Return a copy as one matrix, if the chunks are plain arrays of one length."""
+        if type(chunks) is dict:
+            pieces = list(map(chunks.get, self._names))
+            if set(map(type, pieces)) != _ARRAYS:
+                return None
+            try:
+                matrix = np.array(pieces).T
+            except ValueError:
+                return None
+        elif type(chunks) is np.ndarray:
+            matrix = chunks
+        else:
+            return None
+        fits = matrix.shape[1:] == (len(self._names),) and matrix.dtype.kind in "fiu"
+        return matrix.astype(np.float64, order="C") if fits and len(matrix) else None
+
+    def _bounds(self, estimates: Estimates) -> tuple[Array, Array]:
+        if self._calibration is None:
+            raise InvalidValueError("This stream has no calibration. Start it with Model.stream.")
+        if not self._cautioned:
+            self._cautioned = True
+            warn(
+                "This interval rests on training errors, so it is likely too narrow. "
+                "Use model.calibrate(recordings) with recordings that the fit never saw."
             )
-        given = {n: as_vector(chunks[n], n) for n in self._names if n in chunks}
-        # Spare channels are harmless beside a full set; otherwise one is likely a misspelling.
-        if len(given) < min(len(self._names), len(chunks)):
-            stranger = next(name for name in chunks if name not in given)
-            raise unknown_name("input", stranger, self._names, where="this model")
-        return given
+        margin = self._calibration.half_width(estimates, self._level)
+        return estimates.values - margin, estimates.values + margin
+
+    def _report_blindness(self, blind: NDArray[np.bool_]) -> None:
+        was_blind, self._blind = self._blind, bool(blind[-1])
+        if (blind & ~np.r_[was_blind, blind[:-1]]).any():
+            warn("The estimate is NaN until the inputs that it needs are usable again.")
+
+    def _report_stall(self) -> None:
+        late = [name for name, lag in self.behind.items() if lag > _STALL_SECONDS]
+        if late and not self._stalled and self._timeline.wait is None:
+            self._stalled = True
+            warn(
+                f"No estimate comes, because the stream waits for {', '.join(late)}. To go on "
+                f"without a silent input, start the stream with model.stream(wait={WAIT:g})."
+            )
+
+    def _warm_up(self) -> None:
+        """Run a spare trial of noise down each path that a push can take, and discard it."""
+        rng, filtering, estimating = np.random.default_rng(0), None, None
+        # A user's own part may object to noise. If it objects to real samples, push will say so.
+        with warnings.catch_warnings(), suppress(Exception):
+            warnings.simplefilter("ignore")
+            # How many frames, whether as a matrix, and how many channels are lost.
+            for size, stacked, lost in (
+                *[(3, True, 0), (3, False, 0), (1, True, 0), (1, False, 0), (0.5, True, 0)],
+                *[(12, False, 1), (1, True, 1), (12, True, len(self._names)), (3, True, 0)],
+            ):
+                chunks: Any = {}
+                for i, channel in enumerate(self._channels):
+                    count = max(round(size * channel.rate / self._frontend.rate), 1)
+                    level = np.nan if i < lost else channel.level
+                    chunks[channel.name] = level + rng.standard_normal(count)
+                if stacked and self._timeline.level:
+                    chunks = Columns(self._names, np.column_stack(list(chunks.values())))
+                frames, filtering = self._frontend.step(chunks, filtering)
+                if len(frames.values):
+                    estimates, estimating = self._estimator.step(frames, estimating)
+                    self._shape = estimates.values.shape[1:]
+            if estimates.verdict is not None:
+                estimates.verdict()
 
 
 def open_stream(
@@ -82,4 +272,4 @@ def open_stream(
     level: float = 0.9,
 ) -> Stream:
     """Start the stream of a model whose estimates each have `shape`: () or (targets,)."""
-    return Stream(estimator, shape=shape)
+    return Stream(estimator, calibration=calibration, wait=wait, level=level)

@@ -14,6 +14,17 @@ from myofuse.signals.storable import storable
 _FEW = 16
 
 
+def outputs_due(samples: int, input_rate: float, rate: float) -> int:
+    """Return how many outputs, at `rate` in Hz, a trial's first `samples` complete."""
+    ratio = input_rate / rate
+    count = int(samples / ratio)
+    while count and int((count - 1) * ratio + TICK) >= samples:
+        count -= 1
+    while int(count * ratio + TICK) < samples:
+        count += 1
+    return count
+
+
 def due_samples(seen: int, count: int, input_rate: float, rate: float) -> NDArray[np.intp]:
     """Return the positions, within a chunk, of the samples that complete an output.
 

@@ -1,0 +1,217 @@
+"""``myofuse live``."""
+
+from __future__ import annotations
+
+import math
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import myofuse as mf
+from myofuse.cli import options
+from myofuse.signals.errors import InvalidValueError
+
+if TYPE_CHECKING:
+    from myofuse.live import LiveRun, Shaping, Source, Update
+
+_SHOWN_TARGETS = 3
+_REDRAW_SECONDS, _LOG_SECONDS = 0.2, 5.0
+_SHAPING = "Shaping for control (one value, or a comma-separated one a target)"
+
+
+def _shaping_option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=_SHAPING)
+
+
+def live(
+    model_file: Annotated[
+        Path, typer.Argument(metavar="MODEL", help="A model written by myofuse fit.")
+    ],
+    source: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="An LSL stream to read. By default, found by label."),
+    ] = None,
+    labels: Annotated[
+        str | None,
+        typer.Option(metavar="NAMES", help="The source's channels, in order, if it has no labels."),
+    ] = None,
+    replay: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Play a recording in real time, in place of a device."),
+    ] = None,
+    publish: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The LSL stream to publish: myofuse, or none with --replay."
+        ),
+    ] = None,
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep the run in a new .csv file.")
+    ] = None,
+    wait: Annotated[
+        float, typer.Option(metavar="SECONDS", help="After which a silent channel is a dropout.")
+    ] = 0.2,
+    interval: Annotated[
+        float, typer.Option(metavar="LEVEL", help="The share of samples that the bounds hold.")
+    ] = 0.9,
+    duration: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop after this long.")
+    ] = None,
+    timeout: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How long to look for the device at first.")
+    ] = 10.0,
+    rest: Annotated[str | None, _shaping_option("VALUE", "The command when relaxed.")] = None,
+    dead_band: Annotated[
+        str | None, _shaping_option("VALUE", "An estimate this near rest commands rest.")
+    ] = None,
+    limits: Annotated[
+        str | None, _shaping_option("LOW:HIGH", "The lowest and highest command.")
+    ] = None,
+    max_rate: Annotated[
+        str | None, _shaping_option("VALUE", "The command's greatest change in a second.")
+    ] = None,
+    when_lost: Annotated[
+        str | None, _shaping_option("hold|rest", "What it does without an estimate: hold.")
+    ] = None,
+    rate: options.Rate = None,
+    block: options.Block = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Run a model on a Lab Streaming Layer stream, and publish its estimate. Ctrl-C stops it."""
+    from myofuse.live import LiveRun, LSLSource, Replay
+
+    model = mf.load(model_file)
+    shaping = _shaping(when_lost, rest=rest, dead_band=dead_band, limits=limits, max_rate=max_rate)
+    device: Source
+    if replay is None:
+        device = LSLSource(
+            source or (), labels=options.split_names(labels), rate=rate, timeout=timeout
+        )
+        publish = "myofuse" if publish is None else publish
+    elif source or labels:
+        raise InvalidValueError("--replay takes the place of --source and --labels. Give either.")
+    else:
+        device = Replay(options.read_trial([replay], rate, block, encoding))
+    run = LiveRun(
+        model,
+        device,
+        publish=publish,
+        record=record,
+        shaping=shaping,
+        wait=wait,
+        level=interval,
+        duration=duration,
+    )
+    if replay is None:
+        typer.echo(f"Looking for {', '.join(model.inputs)} on LSL", err=True)
+    try:
+        with run, _on_interrupt(run.stop), _status_line() as show:
+            published = f", published as {publish!r}" if publish else ""
+            typer.echo(f"Estimating from {device}{published}. Ctrl-C stops.", err=True)
+            for update in run:
+                show(run, model, update)
+    except KeyboardInterrupt:  # while it was still looking for the device
+        pass
+    typer.echo(_closing_line(run, record))
+
+
+def _shaping(when_lost: str | None, **texts: str | None) -> Shaping | None:
+    from myofuse.live import Shaping
+
+    given: dict[str, Any] = {} if when_lost is None else {"when_lost": when_lost}
+    for name, text in texts.items():
+        if text is not None:
+            try:
+                each = [[float(x) for x in part.split(":")] for part in text.split(",")]
+                listed = [(a, b) for a, b in each] if name == "limits" else [a for (a,) in each]
+            except ValueError as error:
+                form = "LOW:HIGH, such as 0:100" if name == "limits" else "a number"
+                raise InvalidValueError(
+                    f"--{name.replace('_', '-')} must be {form}, or one a target, not {text!r}."
+                ) from error
+            given[name] = listed if len(listed) > 1 else listed[0]
+    return Shaping(**given) if given else None
+
+
+@contextmanager
+def _on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
+    """Let Ctrl-C and a request to terminate end the run between two estimates."""
+    before = {s: signal.signal(s, lambda *_: stop()) for s in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _status_line() -> Iterator[Callable[[LiveRun, mf.Model, Update], None]]:
+    """Redraw one line in a terminal. In a log, add one every few seconds and at each change."""
+    from rich.console import Console
+    from rich.live import Live
+    from rich.text import Text
+
+    console, shown, told = Console(stderr=True), (-math.inf, ""), ""
+    period = _REDRAW_SECONDS if console.is_terminal else _LOG_SECONDS
+
+    def show(run: LiveRun, model: mf.Model, update: Update) -> None:
+        nonlocal shown, told
+        state = _state(run, model, update)
+        if run.seconds < shown[0] + period and state == shown[1]:
+            return
+        shown, text = (run.seconds, state), _status(run, model, update, state)
+        if console.is_terminal:
+            style = "" if state == "ok" else "yellow"
+            line.update(Text(text, style, no_wrap=True, overflow="ellipsis"), refresh=True)
+        else:
+            typer.echo(text, err=True)
+        doubted = run.verdict is not None and not run.verdict.ok
+        if doubted and not told:
+            console.print(told := str(run.verdict), markup=False, highlight=False)
+        told = told if doubted else ""
+
+    with Live(console=console, auto_refresh=False, transient=True) as line:
+        yield show
+
+
+def _state(run: LiveRun, model: mf.Model, update: Update) -> str:
+    from myofuse.filters.fault import Fault
+
+    if not run.receiving:
+        return "the source is gone; waiting for it"
+    codes = zip(model.inputs, update.faults[-1].tolist(), strict=True)
+    notes = [f"{name} {Fault(code).name.lower()}" for name, code in codes if code]
+    doubts = ["check objects"] if run.verdict is not None and not run.verdict.ok else []
+    return ", ".join(doubts + notes) or "ok"
+
+
+def _status(run: LiveRun, model: mf.Model, update: Update, state: str) -> str:
+    values, low, high = (x[-1:].ravel() for x in (update.values, update.low, update.high))
+    parts = [f"{int(run.seconds) // 60}:{int(run.seconds) % 60:02}"]
+    for i, (name, unit) in enumerate(
+        zip(model.targets[:_SHOWN_TARGETS], model.units, strict=False)
+    ):
+        size = f"{values[i]:#.3g} ± {(high[i] - low[i]) / 2:#.2g} {unit}".rstrip()
+        parts.append(f"{name} {'none' if math.isnan(values[i]) else size}")
+        if update.command is not None:
+            parts[-1] += f" → {update.command[-1:].ravel()[i]:#.3g}"
+    if len(values) > _SHOWN_TARGETS:
+        parts.append(f"and {len(values) - _SHOWN_TARGETS} more")
+    lost = [f"lost {max(run.lost.values()):.2f} s"] if run.lost else []
+    return " | ".join([parts[0], state, *parts[1:], *lost])
+
+
+def _closing_line(run: LiveRun, record: Path | None) -> str:
+    sentences = [f"Stopped after {run.seconds:.1f} s."]
+    if run.outages:
+        sentences.append(f"The source went away {run.outages} time(s).")
+    if lost := run.lost:
+        worst = max(lost, key=lost.__getitem__)
+        sentences.append(f"Up to {lost[worst]:.2f} s of samples were lost ({worst}).")
+    if record is not None and record.expanduser().exists():
+        sentences.append(f"Wrote {record}.")
+    return " ".join(sentences)

@@ -1,0 +1,13 @@
+"""Devices in and out: running a model in real time, and shaping its estimate for control.
+
+Start at `run`, whose `LiveRun` moves samples from a `source` through a model's stream. `lsl`
+speaks the Lab Streaming Layer, `outputs` names what is published, and `recorder` keeps a run.
+"""
+
+from myofuse.live.lsl import LSLSource
+from myofuse.live.run import LiveRun
+from myofuse.live.source import Delivery, Replay, Source
+from myofuse.model.shaping import Shaper, Shaping
+from myofuse.model.stream import Update
+
+__all__ = ["Delivery", "LSLSource", "LiveRun", "Replay", "Shaper", "Shaping", "Source", "Update"]
