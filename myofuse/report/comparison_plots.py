@@ -31,7 +31,7 @@ TOP = 15
 _TITLES = {
     "r": "Correlation r",
     "rmse": "RMSE",
-    "nrmse": "RMSE / SD of the target",
+    "nrmse": "RMSE / SD",
     "r2": "R²",
     "fit_percent": "Fit [%]",
     "relative_error": "Relative error [%]",
@@ -130,4 +130,4 @@ def _title(result: Results, metric: str) -> str:
             f"Pass result.for_target({result.targets[0]!r})."
         )
     name = with_unit(_TITLES[metric], result.settings["unit"] if has_unit else "")
-    return f"{name}, held out ({'higher' if metric in HIGHER_IS_BETTER else 'lower'} is better)"
+    return f"{name} ({'higher' if metric in HIGHER_IS_BETTER else 'lower'} is better)"

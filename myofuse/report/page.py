@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from myofuse.evaluation.cells import FUSED, NO_FAULT
+from myofuse.evaluation.folds import measured_span
 from myofuse.evaluation.results import Results
 from myofuse.model.model import Model
 from myofuse.report import anatomy, model_plots, wording
@@ -26,7 +27,7 @@ from myofuse.signals.signal import Signal
 if TYPE_CHECKING:
     from jinja2 import Environment
 
-_MOST_TRACES = 5
+_MOST_SECONDS = 40  # more cycles of gait than this are a blur
 _MOST_TARGETS = 4
 _PHONE_WIDTH = 4.4  # inches
 _LEAST_PLOT_SHARE = 0.45
@@ -102,7 +103,7 @@ def _typical_estimate(result: Results, recipe: str) -> _Picture:
     subject = subjects[len(subjects) // 2]
     measured, estimate = result.estimates(recipe, subject=subject)
     whose = f" for {subject}, the subject with the median error" if len(subjects) > 1 else ""
-    sentences, count = [f"Held-out estimates{whose}."], 1
+    sentences = [f"Held-out estimates{whose}."]
     if wording.several(result):
         errors = own[own["subject"] == subject].groupby("target", sort=False)["nrmse"].mean()
         shown = list(errors.index)
@@ -110,15 +111,33 @@ def _typical_estimate(result: Results, recipe: str) -> _Picture:
             places = np.linspace(0, len(shown) - 1, _MOST_TARGETS).round().astype(int)
             sentences.append(f"{_MOST_TARGETS} of {len(shown)} targets, from best to worst.")
             shown = list(errors.sort_values().index[places])
-        estimate = [{name: trial[name] for name in shown if name in trial} for trial in estimate]
-        kept = [(y, guess) for y, guess in zip(measured, estimate, strict=True) if guess]
-        measured, estimate, count = [y for y, _ in kept], [guess for _, guess in kept], len(shown)
+        measured, estimate = (
+            [t.select(name for name in shown if name in t) for t in trials if set(t) & set(shown)]
+            for trials in (measured, estimate)
+        )
+    measured, estimate, whole = _opening(measured, estimate)
+    if not whole:
+        sentences.append(f"Only the first {_MOST_SECONDS} s are shown.")
     if len(measured) > 1:
-        some = f"first {_MOST_TRACES} of {len(measured)} " if len(measured) > _MOST_TRACES else ""
-        sentences.append(f"Dotted lines part the {some}test trials or blocks.")
-    draw = partial(plot_estimate, name=result.targets[0])
-    data = measured[:_MOST_TRACES], estimate[:_MOST_TRACES]
-    return _picture(" ".join(sentences), draw, estimates_height(count), *data, panels=count)
+        sentences.append("Dotted lines part the test trials or blocks.")
+    count = len({name for trial in estimate for name in trial}) if wording.several(result) else 1
+    draw, height = partial(plot_estimate, name=result.targets[0]), estimates_height(count)
+    return _picture(" ".join(sentences), draw, height, measured, estimate, panels=count)
+
+
+def _opening(measured: list[Any], estimate: list[Any]) -> tuple[list[Any], list[Any], bool]:
+    """Return the trials up to `_MOST_SECONDS` of measurement, and whether that is all of them."""
+    left = float(_MOST_SECONDS)
+    for number, trial in enumerate(measured):
+        first, last = measured_span([trial] if isinstance(trial, Signal) else trial.values())
+        if last - first > left:
+            y, guess = (
+                [*trials[:number], trials[number].between(None, first + max(left, 1))]
+                for trials in (measured, estimate)
+            )
+            return y, guess, False
+        left -= max(last - first, 0)
+    return measured, estimate, True
 
 
 def _model_pictures(model: Model, recording: Mapping[str, Signal] | None) -> Iterator[_Picture]:

@@ -118,8 +118,10 @@ def member_table(result: Results, recipe: str) -> TextTable:
     """Return the scores of what one recipe fuses, after its own."""
     table = result.table
     own = table[(table["recipe"] == recipe) & (table["fault"] == NO_FAULT)]
-    rows = [[row["member"], *_scores(result, row)] for row in own.to_dict("records")]
-    return TextTable(["Estimate", *_score_header(result)], rows if len(rows) > 1 else [])
+    rows = [
+        [row["member"], *_scores(result, row), str(row["folds"])] for row in own.to_dict("records")
+    ]
+    return TextTable(["Estimate", *_score_header(result), "Folds"], rows if len(rows) > 1 else [])
 
 
 def effect_table(result: Results) -> TextTable:

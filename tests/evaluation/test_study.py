@@ -197,6 +197,11 @@ def test_the_published_study_has_the_whole_grid(data):
     assert len(as_candidates(study.options["recipes"])) == 1 + 5 * 3 * 5 + 5 * 2
 
 
+def test_the_knee_study_finds_its_channels_in_all_nine_people(data):
+    entries = read_study(Path(__file__).parents[2] / "studies" / "knee.toml").plan().index.entries
+    assert len({entry["subject"] for entry in entries}) == 9
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
