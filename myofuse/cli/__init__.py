@@ -3,6 +3,8 @@
 Each command imports the library inside its function, so that ``--help`` answers at once.
 """
 
+import atexit
+import gc
 import pkgutil
 import warnings
 from importlib import import_module
@@ -75,4 +77,8 @@ for _module in pkgutil.iter_modules(__path__):  # a command has the name of its 
 
 def main() -> None:
     """Run the command line."""
+    # The libraries make a few hundred thousand lasting objects as they load. Searching those for
+    # garbage again and again, and once more at exit, takes a quarter of a short command's time.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     app(prog_name="myofuse")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from myofuse.signals.arrays import Array, Trials, as_chunk, flag, positive, whole
 from myofuse.signals.blocks import Chain, FittedFilter, SameUnit, State
@@ -46,7 +46,7 @@ class Sections:
         if not self.causal:
             # A mirror keeps the local mean, where SciPy's default would pin the end samples.
             padding = min(len(x) - 1, round(2 * self.rate))
-            y = signal.sosfiltfilt(self._writable, x - x[0], 0, "even", padding)
+            y = scipy.signal.sosfiltfilt(self._writable, x - x[0], 0, "even", padding)
             return y + self._dc_gain**2 * x[0], None
 
         from myofuse.filters._linear_kernels import run_sections
@@ -103,7 +103,7 @@ class Butterworth(SameUnit):
     def fit(self, x: Trials, /, *, rate: float) -> Sections:
         """Design the filter for `rate`, in Hz. Nothing is learned from `x`."""
         cutoff = below_nyquist("The cutoff", self.cutoff, rate)
-        sos = signal.butter(self.order, cutoff, fs=rate, output="sos")
+        sos = scipy.signal.butter(self.order, cutoff, fs=rate, output="sos")
         return Sections(sos, rate, not self.zero_phase)
 
 
@@ -137,7 +137,7 @@ class ChebyshevII(SameUnit):
     def fit(self, x: Trials, /, *, rate: float) -> Sections:
         """Design the filter for `rate`, in Hz. Nothing is learned from `x`."""
         cutoff = below_nyquist("The cutoff", self.cutoff, rate)
-        sos = signal.cheby2(self.order, self.attenuation, cutoff, fs=rate, output="sos")
+        sos = scipy.signal.cheby2(self.order, self.attenuation, cutoff, fs=rate, output="sos")
         return Sections(sos, rate, not self.zero_phase)
 
 
@@ -177,7 +177,8 @@ class BandPass(SameUnit):
         elif self.low < 500 <= 0.45 * rate:
             edges["lowpass"] = 500.0
         sos = [
-            signal.butter(self.order, f, kind, fs=rate, output="sos") for kind, f in edges.items()
+            scipy.signal.butter(self.order, f, kind, fs=rate, output="sos")
+            for kind, f in edges.items()
         ]
         return Sections(np.vstack(sos), rate, not self.zero_phase)
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from myofuse.filters.linear import below_nyquist
 from myofuse.signals.arrays import Array, Trials, as_chunk, as_trials, positive, whole, within
@@ -66,7 +66,7 @@ def _find_mains(trials: list[Array], rate: float) -> float:
         return candidates[0]
     frequency = np.fft.rfftfreq(length, 1 / rate)
     channels = [c[np.isfinite(c)] for trial in trials for c in trial.T]
-    spectra = [signal.welch(c, nperseg=length)[1] for c in channels if len(c) >= length]
+    spectra = [scipy.signal.welch(c, nperseg=length)[1] for c in channels if len(c) >= length]
 
     def prominence(mains: float) -> float:
         distance = np.abs(frequency - mains)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from myofuse.signals.arrays import Array, Trials, as_chunk, as_trials, positive, whole
 from myofuse.signals.blocks import SameUnit, State
@@ -83,5 +83,5 @@ class Whiten(SameUnit):
         if covariance[0] == 0:
             return np.asarray(impulse)
         correlation = covariance / covariance[0]
-        taps = linalg.solve_toeplitz(correlation + self.floor * impulse, impulse)
-        return np.asarray(taps / np.sqrt(taps @ linalg.toeplitz(correlation) @ taps))
+        taps = scipy.linalg.solve_toeplitz(correlation + self.floor * impulse, impulse)
+        return np.asarray(taps / np.sqrt(taps @ scipy.linalg.toeplitz(correlation) @ taps))
