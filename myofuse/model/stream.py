@@ -175,8 +175,9 @@ class Stream:
         """
         timeline = self._timeline
         taken: Mapping[str, Array]
-        if times is None and timeline.level and (matrix := self._tidy(chunks)) is not None:
-            taken, timeline.begun = Columns(self._names, matrix), True
+        matrix = self._tidy(chunks) if timeline.level else None
+        if matrix is not None and timeline.lets_by(len(matrix), times):
+            taken = Columns(self._names, matrix)
         else:
             taken = timeline.place(as_packets(chunks, times, self._channels))
         frames, filtering = self._frontend.step(taken, self._filtering)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -94,15 +95,13 @@ class Timeline:
 
     Attributes
     ----------
-    begun : bool
-        Whether the start is settled. Until then, all samples are held.
     level : bool
-        Whether the channels have one rate, reach equally far and have no stamps. Equal chunks
-        keep them so, and may pass the time line by once `begun` is set.
+        Whether the channels have one rate and one clock, and reach equally far.
     """
 
     def __init__(self, channels: Sequence[Channel], wait: float | None) -> None:
-        self.wait, self.begun = wait, False
+        self.wait = wait
+        self._begun = False  # until the start is settled, all samples are held
         self._lanes = {channel.name: _Lane(channel) for channel in channels}
         self.level = self._one_rate = len({channel.rate for channel in channels}) == 1
         self._stamped = False
@@ -135,6 +134,32 @@ class Timeline:
         """Seconds of each channel that never came, if any."""
         return {name: lane.lost / lane.rate for name, lane in self._lanes.items() if lane.lost}
 
+    def lets_by(self, count: int, times: Any) -> bool:
+        """Book `count` samples of every channel if they need no placing, and say whether so.
+
+        This is the short way for a `level` time line. What it turns down goes through `place`.
+        """
+        if times is None:
+            self._begun |= not self._stamped
+            return not self._stamped
+        if self._reference is None or (clock := self._reference[0].clock) is None:
+            return False
+        if isinstance(times, float):
+            times = times - np.arange(count - 1, -1, -1) / clock.rate
+        if type(times) is not np.ndarray or (times.shape, times.dtype) != ((count,), np.float64):
+            return False
+        if np.count_nonzero(np.isfinite(times)) < count:
+            return False
+        skips, after = clock.step(times)
+        if skips or abs(after.lag - clock.lag) > _LONGEST_STEP_BACK:
+            return False
+        for lane in self._lanes.values():
+            lane.clock = after
+            lane.cursor = lane.filled = lane.filled + count
+        self._newest = max(self._newest, float(times[-1]))
+        self._check_rate(*self._reference)
+        return True
+
     def place(self, packets: Mapping[str, Packet]) -> dict[str, Array]:
         """Return the samples that can go on, at the training rates. An error changes nothing."""
         if not packets:
@@ -144,7 +169,7 @@ class Timeline:
         for lane, packet in arrivals:
             if packet.rate != lane.rate:
                 lane.change_rate(packet.rate)
-            if not (self.begun or lane.filled):
+            if not (self._begun or lane.filled):
                 lane.start = packet.start
         if self._stamped:
             self._place_by_stamps(arrivals)
@@ -152,18 +177,19 @@ class Timeline:
             self._place_in_order(arrivals)
         lanes = self._lanes.values()
         self.level = False
-        if not (self.begun or self._begin()):
+        if not (self._begun or self._begin()):
             return {}
         if self.wait is not None:
             self._give_up(self.wait)
-        if self._one_rate and not self._stamped:
-            places = {place for lane in lanes for place in (lane.cursor, lane.filled)}
-            self.level = len(places) == 1 and all(lane.rate == lane.channel.rate for lane in lanes)
+        if self._one_rate:
+            first = next(iter(lanes))
+            same = (first.filled, first.filled, first.channel.rate, id(first.clock))
+            self.level = all((x.cursor, x.filled, x.rate, id(x.clock)) == same for x in lanes)
         return {name: lane.release() for name, lane in self._lanes.items() if lane.pieces}
 
     def _check_stamps(self, packets: Mapping[str, Packet]) -> None:
         stamps = {id(p.times): (name, p) for name, p in packets.items() if p.times is not None}
-        started = self.begun or any(lane.filled for lane in self._lanes.values())
+        started = self._begun or any(lane.filled for lane in self._lanes.values())
         if started and bool(stamps) != self._stamped:
             raise InvalidValueError("Give time stamps with every push of a stream, or with none.")
         newest = self._newest
@@ -211,7 +237,7 @@ class Timeline:
                 clock = lane.clock or SampleClock.start(times, rate, self.wait)
                 steps[key] = (lane.clock, *clock.step(times))
             _, skips, after = steps[key]
-            if lane.clock is None and self.begun:
+            if lane.clock is None and self._begun:
                 lane.cursor = round((after.offset - self.origin) * rate)
             lane.clock, done = after, 0
             for index in sorted(skips):
@@ -225,11 +251,10 @@ class Timeline:
                     "them had run out, and were dropped. If that goes on, raise the wait.",
                 )
         if self._reference is not None and self._reference[0].clock is not None:
-            self._follow_reference(arrivals, *self._reference)
+            self._follow_reference(arrivals, self._reference[0])
+            self._check_rate(*self._reference)
 
-    def _follow_reference(
-        self, arrivals: list[tuple[_Lane, Packet]], reference: _Lane, first_origin: float
-    ) -> None:
+    def _follow_reference(self, arrivals: list[tuple[_Lane, Packet]], reference: _Lane) -> None:
         """Keep devices with clocks of their own in step, by a sample more or less now and then."""
         origin = reference.origin
         for lane, packet in arrivals:
@@ -241,7 +266,9 @@ class Timeline:
                     lane.cursor, lost = lane.cursor + slip, lane.lost
                     lane.fill(lane.cursor)
                     lane.lost = lost
-        drift, seconds = origin - first_origin, reference.end
+
+    def _check_rate(self, reference: _Lane, first_origin: float) -> None:
+        drift, seconds = reference.origin - first_origin, reference.end
         if seconds > _RATE_SECONDS and abs(drift) > RATE_TOLERANCE * seconds + WAIT:
             self._warn_once(
                 "rate",
@@ -264,7 +291,7 @@ class Timeline:
         if self._stamped:
             fastest = max(lanes, key=lambda lane: lane.rate)
             self._reference = fastest, fastest.origin
-        self.begun = True
+        self._begun = True
         return True
 
     def _give_up(self, wait: float) -> None:
