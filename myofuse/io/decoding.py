@@ -56,6 +56,12 @@ def as_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, bool]:
     return raw.removesuffix(_DOS_END), is_doubtful
 
 
+def as_label(raw: bytes) -> str:
+    """Return a name or unit from a binary file, which is in UTF-8 or else Western European."""
+    raw = raw.partition(b"\0")[0].strip()
+    return raw.decode("utf-8" if _is_utf8(raw) else "cp1252", errors="replace")
+
+
 def is_plain(data: mmap) -> bool:
     """Whether `data` is text that `as_utf8` would leave as it is."""
     is_ascii = np.frombuffer(data, dtype=np.int8).min() > 0  # and has no zero byte

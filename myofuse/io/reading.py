@@ -11,7 +11,7 @@ from unicodedata import normalize
 import numpy as np
 
 from myofuse.io.formats.contents import THREADS, Alert, Block, Channel, limit_channels, listed
-from myofuse.io.formats.recognition import read_blocks
+from myofuse.io.formats.recognition import read_blocks, without_companions
 from myofuse.io.sampling import GIVE_RATE, agree, settle_rates
 from myofuse.signals.arrays import positive, whole
 from myofuse.signals.errors import (
@@ -48,8 +48,9 @@ def read(
         Several files are merged: they must hold different channels of the same trial. A folder
         stands for the files in it.
     rate : float, optional
-        In Hz, for the channels to which the file gives neither a rate nor times. A rate that
-        contradicts the file is an error.
+        In Hz, for the channels to which the file gives neither a rate nor times. It also settles
+        a rate that the file gives rounded, in two ways, or only by when the samples arrived. A
+        rate that plainly contradicts the file is an error.
     block : int or str, optional
         The number, from 1, or the name of the block, sheet or trial to read from a file that has
         several. By default the first is read, with a warning.
@@ -75,6 +76,7 @@ def read(
     notes = [note for found in blocks for note in found.notes]
     if given is not None:
         notes += _check_given_rate(channels, given, name)
+    channels = _from_first_sample(channels, notes)
     signals = dict(zip(_unique_names(channels), _as_signals(channels, given), strict=True))
     notes = list(dict.fromkeys(notes))
     for note in notes:
@@ -91,7 +93,7 @@ def _files(path: PathLike | Iterable[PathLike]) -> list[Path]:
         raise InvalidTypeError(f"Name a file or a list of files, not a {type(path).__name__}.")
     if not (files := files_in(paths)):
         raise MissingFileError(f"There are no files in {paths[0]}. Name a file, or its own folder.")
-    return [existing_file(file) for file in files]
+    return without_companions([existing_file(file) for file in files])
 
 
 def _read_one(
@@ -170,8 +172,10 @@ def _only_with_rates(block: Block) -> Block:
 
 def _check_given_rate(channels: Sequence[Channel], given: float, name: str) -> list[str]:
     own = sorted({c.rate for c in channels if c.rate})
-    if not own or any(agree(rate, given) for rate in own):
+    if not own or given in own:
         return []
+    if near := [rate for rate in own if agree(rate, given)]:
+        return [f"The file's {near[0]:.10g} Hz is used, not the given {given:.10g} Hz."]
     rates = " and ".join(f"{rate:g}" for rate in own)
     if untimed := [c.name for c in channels if not c.rate]:
         return [Alert(f"{given:g} Hz applies only to {listed(untimed)}; the rest say {rates} Hz.")]
@@ -181,13 +185,30 @@ def _check_given_rate(channels: Sequence[Channel], given: float, name: str) -> l
     )
 
 
+def _from_first_sample(channels: Sequence[Channel], notes: list[str]) -> list[Channel]:
+    """Count Unix and clock times from the earliest one."""
+    dated = {c: c.clock.is_dated for c in channels if c.clock and c.clock.absolute}
+    origins = {
+        kind: min(c.start for c in dated if dated[c] == kind) for kind in set(dated.values())
+    }
+    if len(origins) > 1:
+        notes.append(
+            Alert(
+                f"The times of {listed(c.name for c in dated if not dated[c])} have no date, and "
+                "the others have. Each kind is counted from its own first sample."
+            )
+        )
+    return [
+        replace(c, start=round(c.start - origins[dated[c]], 6)) if c in dated else c
+        for c in channels
+    ]
+
+
 def _as_signals(channels: Sequence[Channel], given: float | None) -> list[Signal]:
-    """Count Unix and clock times from the earliest one. Long channels are copied side by side."""
-    origin = min((c.start for c in channels if c.clock and c.clock.absolute), default=0.0)
+    """Long channels are copied side by side."""
 
     def convert(c: Channel) -> Signal:
-        start = round(c.start - origin, 6) if c.clock and c.clock.absolute else c.start
-        return Signal(c.values, c.rate or given or 0.0, c.unit, start=start)
+        return Signal(c.values, c.rate or given or 0.0, c.unit, start=c.start)
 
     with ThreadPoolExecutor(THREADS) as pool:
         return list(pool.map(convert, channels))

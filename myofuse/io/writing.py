@@ -1,18 +1,29 @@
 """Writing estimates and recordings for spreadsheets, MATLAB and OpenSim."""
 
+import json
 import os
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from myofuse.io.tables import write_csv
-from myofuse.signals.errors import FileAccessError, InvalidValueError
-from myofuse.signals.files import PathLike, atomic_write, files_in
+from myofuse.io.formats.binary.matlab import LEGEND
+from myofuse.io.tables import guarded, write_csv
+from myofuse.signals.errors import FileAccessError, InvalidValueError, warn
+from myofuse.signals.files import PathLike, as_path, atomic_write, files_in
 from myofuse.signals.recording import Recording, as_recording
 from myofuse.signals.signal import Signal
+
+_DEGREES = re.compile(r"(?:deg(?:rees?)?|°)(/s.*)?|dps", re.IGNORECASE)
+_RADIANS = re.compile(r"rad(?:ians?)?(/s.*)?", re.IGNORECASE)
+_JOINT = re.compile(
+    r"(?!.*(?:force|moment|torque|emg|activ))"
+    r".*(?:angle|flex|exten|duction|rotat|bend|tilt|hip|knee|ankle|elbow|wrist|shoulder)",
+    re.IGNORECASE,
+)
 
 
 def write(
@@ -26,13 +37,14 @@ def write(
         Its extension gives the format. ``.csv``: a column ``time``, in seconds, and a column a
         signal, empty where that signal has no sample. ``.mat``: column vectors beside ``time``
         and ``rate``, or, if the signals' times differ, a struct for each. ``.sto`` or ``.mot``:
-        an OpenSim storage file, for signals that share their times.
+        an OpenSim storage file, for signals that share their times. All but ``.csv`` keep each
+        signal's unit.
     signals : mapping of str to Signal
         Such as a `Recording`, or ``{"force": estimate}``.
     inputs : path or list of paths, optional
         Files that must never be overwritten. If `path` is one of them, that is an error.
     """
-    file, recording = Path(path).expanduser(), as_recording(signals)
+    file, recording = as_path(path), as_recording(signals)
     writer = _WRITERS.get(file.suffix.casefold())
     if writer is None:
         raise InvalidValueError(
@@ -65,20 +77,48 @@ def _write_storage(file: Path, recording: Recording) -> None:
             "An OpenSim file has one time column, and these signals differ in rate, start or "
             "length. Resample them alike, or write a .csv or .mat file."
         )
-    table = recording.to_pandas()
-    in_degrees = [re.fullmatch(r"deg(rees?)?|°", s.unit.casefold()) for s in recording.values()]
+    signals = {"_".join(name.split()): s for name, s in _in_one_angle_unit(recording).items()}
+    if len(signals) < len(recording):
+        raise InvalidValueError(
+            f"OpenSim takes no spaces in names, and without them some of {list(recording)} are "
+            "alike. Rename one."
+        )
+    table = Recording(signals).to_pandas()
+    units = {name: s.unit for name, s in signals.items()}
+    in_degrees = [_DEGREES.fullmatch(unit) for unit in units.values()]
+    is_settled = all(units.values()) or any(map(_RADIANS.fullmatch, units.values()))
+    flag = "yes" if any(in_degrees) else "no" if is_settled else None
+    if unknown := [name for name, unit in units.items() if not unit and _JOINT.match(name)]:
+        warn(
+            f"{', '.join(unknown)} has no unit. If it is an angle, OpenSim will take it to be in "
+            f"{'degrees' if flag == 'yes' else 'radians'}. To settle that, name the unit in the "
+            "recording, as in 'knee (deg)', or write Signal(values, rate, 'deg')."
+        )
     lines = [
         "Coordinates" if all(in_degrees) else "Signals",
-        "version=1",
+        "version=3",  # OpenSim reads an earlier version only up to its first NaN
+        "DataType=double",
         f"nRows={len(table)}",
-        f"nColumns={len(recording) + 1}",
-        f"inDegrees={'yes' if any(in_degrees) else 'no'}",
+        f"nColumns={len(signals) + 1}",
+        *([f"inDegrees={flag}"] if flag else []),
+        f"units={json.dumps(units, separators=(',', ':'))}",
         "endheader",
-        "\t".join(["time", *("_".join(name.split()) for name in recording)]),
+        "\t".join(["time", *map(guarded, signals)]),
     ]
     with file.open("w", encoding="utf-8", newline="") as stream:
         stream.write("\n".join(lines) + "\n")
         table.to_csv(stream, sep="\t", header=False, na_rep="NaN", lineterminator="\n")
+
+
+def _in_one_angle_unit(recording: Recording) -> dict[str, Signal]:
+    """Turn radians into degrees if there are both, since a file has one flag for all its angles."""
+    signals = dict(recording)
+    if any(_DEGREES.fullmatch(s.unit) for s in signals.values()):
+        for name, s in recording.items():
+            if found := _RADIANS.fullmatch(s.unit):
+                warn(f"{name} is written in degrees, as the file's other angles are.")
+                signals[name] = replace(s, values=np.degrees(s.values), unit=f"deg{found[1] or ''}")
+    return signals
 
 
 def _write_mat(file: Path, recording: Recording) -> None:
@@ -86,11 +126,15 @@ def _write_mat(file: Path, recording: Recording) -> None:
 
     first, shared = next(iter(recording.values())), _share_times(recording)
     variables: dict[str, Any] = {"time": first.time, "rate": first.rate} if shared else {}
+    legend: dict[str, dict[str, str]] = {}
     for name, s in recording.items():
         struct = {"values": s.values, "rate": s.rate, "start": s.start, "unit": s.unit}
-        variables[_identifier(name, variables)] = np.asarray(s) if shared else struct
+        key = _identifier(name, variables | {LEGEND: None})
+        variables[key] = np.asarray(s) if shared else struct
+        legend[key] = {"name": name, "unit": s.unit}
+    variables[LEGEND] = legend
     with file.open("wb") as stream:
-        savemat(stream, variables, oned_as="column", do_compression=True)
+        savemat(stream, variables, oned_as="column", do_compression=True, long_field_names=True)
 
 
 def _identifier(name: str, taken: Mapping[str, object]) -> str:

@@ -221,6 +221,73 @@ milliSec\tCH1\tCH2\t
 1\t0.3\t7\t
 """
 
+TRC = """\
+PathFileType\t4\t(X/Y/Z)\twalk.trc
+DataRate\tCameraRate\tNumFrames\tNumMarkers\tUnits
+60.00\t60.00\t   3\t2\tmm
+Frame#\tTime\tR.Knee\t\t\tAnn:Heel\t\t\t
+\t\tX1\tY1\tZ1\tX2\tY2\tZ2
+
+1\t0.000\t1.5\t2\t3\t\t\t
+2\t0.017\t2.5\t2\t3\t4\t5\t6
+3\t0.033\t3.5\t2\t3\t4\t5\t6
+"""
+
+ANC = """\
+File_Type:\tAnalog R/C ASCII\tGeneration#:\t2
+Board_Type:\tNI\tPolarity:\tBipolar
+BitDepth:\t16\tPreciseRate:\t1198.800000
+
+
+Name\tF1Z\tSOL\t
+Rate\t1199\t1199\t
+Range\t5000\t2500\t
+0.000000\t4\t-197\t
+0.000834\t5\t-252\t
+0.001668\t6\t-310\t
+"""
+
+MEGAWIN = """\
+[DEFINITIONS]
+SamplingFreq=1000
+ChannelCount=2
+
+[SOURCE NAMES]
+Biceps, long head
+Triceps
+
+[UNITS]
+uV
+mV
+
+[MARKERS]
+0.120
+0.310
+
+[DATA]
+\t-7.00\t1.50
+\t-6.00\t2.50
+"""
+
+KEYED = """\
+# Simple Text Format
+# Sampling Rate (Hz):= 1000.00
+# Labels:= EMG\tGrip
+# Units:= mV\tN
+# Resolution:= 12
+2034\t5
+2011\t6
+"""
+
+SHIMMER = """\
+Arm,Arm,Arm
+Timestamp,EMG,Gyro
+CAL,CAL,CAL
+ms,mV,deg/s
+0,0.1,5
+2,0.2,6
+"""
+
 PLAIN = "Trial 3\n\ntime,emg,force\ns,mV,N\n" + "".join(
     f"{i / 500},{(-1) ** i * i / 8},{i * i}\n" for i in range(12)
 )
@@ -242,6 +309,11 @@ EVERY_DIALECT = {
     "opensim_vectors": OPENSIM_VECTORS,
     "biometrics": BIOMETRICS,
     "acqknowledge": ACQKNOWLEDGE,
+    "trc": TRC,
+    "anc": ANC,
+    "megawin": MEGAWIN,
+    "keyed": KEYED,
+    "shimmer": SHIMMER,
     "plain": PLAIN,
 }
 

@@ -45,6 +45,16 @@ def test_unix_times_of_merged_files_share_one_zero(tmp_path):
     assert [s.start for s in mf.read(paths).values()] == [2.25, 0]
 
 
+def test_a_time_of_day_is_not_counted_from_1970(tmp_path):
+    paths = files(
+        tmp_path,
+        a="time,a\n1700000002.25,1\n1700000002.35,2\n",
+        b="time,b\n12:00:00.0,1\n12:00:00.1,2\n",
+    )
+    with pytest.warns(mf.MyofuseWarning, match="'b' have no date"):
+        assert [s.start for s in mf.read(paths).values()] == [0, 0]
+
+
 def test_a_given_rate_goes_to_the_file_that_has_none(tmp_path):
     paths = files(tmp_path, a="time,a\n0,1\n0.001,2\n", b="b\n1\n2\n")
     with pytest.warns(mf.MyofuseWarning, match="50 Hz applies only to 'b'"):

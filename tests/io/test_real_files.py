@@ -26,6 +26,32 @@ def test_every_indexed_export_gives_its_true_values(data):
             assert np.flatnonzero(signal.values)[0] == first["index"], where
 
 
+def test_every_export_of_the_second_index_gives_its_true_values(data):
+    index = json.loads((data / "formats/index2.json").read_text(encoding="utf-8"))
+    assert index
+    for entry in index:
+        true, where = entry["expect"], entry["file"]
+        recording = mf.read(data / "formats" / where, **entry["options"])
+        signal = recording[recording.match(f"{true['channel'] or ''}*")[0]]
+        measured = signal.values[np.isfinite(signal.values)]
+        assert signal.rate == pytest.approx(true["rate_hz"], abs=1e-2), where
+        # The index counts the zeros that pad an HPF file.
+        assert len(measured) == (4350 if where.endswith(".hpf") else true["n_samples"]), where
+        np.testing.assert_allclose(measured[:3], true["first_values"], 1e-6, err_msg=where)
+        assert signal.start == true.get("start_s", signal.start), where
+
+
+def test_every_channel_of_an_hpf_file_lasts_as_long(data):
+    recording = mf.read(data / "formats/delsys_hpf/trigno.hpf")
+    assert [s.duration for s in recording.values()] == pytest.approx([3.915] * 24)
+    assert all(s.values[-1] for s in recording.values())
+
+
+def test_topics_that_arrived_in_bursts_are_not_mostly_gaps(data):
+    recording = mf.read(data / "formats/ros/plotjuggler_emg_grip.csv")
+    assert max(np.isnan(s.values).mean() for s in recording.values()) < 0.01
+
+
 def test_padded_delsys_channels_get_their_true_length(data):
     recording = mf.read(data / "formats/mat_v5/delsys_export.mat")
     assert [s.duration for s in recording.values()] == pytest.approx([8.0] * 29, abs=0.01)

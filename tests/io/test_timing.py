@@ -89,6 +89,48 @@ def test_samples_stamped_on_arrival_keep_their_values(size):
     assert grid.rate == pytest.approx(250, rel=0.01)
 
 
+def bursts(slots, size, rng):
+    """Stamp 250 Hz samples when their packet comes, a little late and about 0.2 ms apart."""
+    due = (slots // size + 1) * size / 250 + rng.uniform(0, 0.004, slots.max() + 1)[slots // size]
+    return due + slots % size * 2e-4 + rng.uniform(0, 1e-4, len(slots))
+
+
+@pytest.mark.parametrize("size", [10, 40, 120])
+@given(seed=st.integers(0, 99), at=st.integers(10, 14), lost=st.integers(0, 3))
+def test_bursts_keep_their_samples_and_show_lost_packets(size, seed, at, lost):
+    slots = np.delete(COUNT, slice(size * at, size * (at + lost)))
+    grid = fit_grid(bursts(slots, size, np.random.default_rng(seed)))
+    assert np.abs(grid.slots - slots).max() <= 2  # the packets are up to a sample late
+    assert len(grid.gaps) == (lost > 0)
+    assert grid.rate == pytest.approx(250, rel=2e-3)
+
+
+def test_a_given_rate_settles_arrival_times_but_cannot_be_far_off(tmp_path):
+    content = table("time", bursts(COUNT, 40, np.random.default_rng(0)))
+    with pytest.warns(MyofuseWarning, match="given 256 Hz is used.*runs at 250 Hz"):
+        emg = read_text(tmp_path, content, rate=256)["emg"]
+    assert (emg.rate, len(emg)) == (256, N)
+    with pytest.raises(InvalidValueError, match="500 Hz was given"):
+        read_text(tmp_path, content, rate=500)
+
+
+@pytest.mark.parametrize(
+    ("stated", "given", "used"),
+    [(148, 148.148, 148.148), (1 / 0.000488, 2048, 2048), (1259.259, 1260, 1259.259)],
+)
+def test_a_given_rate_replaces_only_a_rounder_one(tmp_path, stated, given, used):
+    recording = read_text(tmp_path, f"fs = {stated}\nemg\n1\n2\n", rate=given)
+    assert recording["emg"].rate == used
+    assert "given" in recording.notes[0]
+
+
+def test_the_limit_on_gaps_counts_every_channel(tmp_path):
+    times = np.r_[COUNT[:10], 10**6 + COUNT[:10]] / 1000
+    content = "time" + ",emg" * 200 + "\n" + "".join(f"{t}" + ",1" * 200 + "\n" for t in times)
+    with pytest.raises(FileFormatError, match=r"jumps by 999\.991 s after sample 10"):
+        read_text(tmp_path, content)
+
+
 def test_regular_pauses_are_gaps_and_not_packets():
     slots = COUNT + COUNT // 300 * 700
     np.testing.assert_array_equal(fit_grid(slots / 1000).slots, slots)
@@ -148,6 +190,13 @@ def test_a_given_rate_must_agree_with_the_times(tmp_path):
 def test_times_overrule_a_header_that_they_contradict(tmp_path):
     with pytest.warns(MyofuseWarning, match="header gives 2000 Hz"):
         assert read_text(tmp_path, "fs=2000\n" + table("time", COUNT / 100))["emg"].rate == 100
+
+
+def test_a_given_rate_settles_a_conflict_of_header_and_times(tmp_path):
+    content = "fs=2000\n" + table("time", COUNT / 100)
+    assert read_text(tmp_path, content, rate=100)["emg"] == Signal(COUNT, 100)
+    with pytest.warns(MyofuseWarning, match="given 2000 Hz is used"):
+        assert read_text(tmp_path, content, rate=2000)["emg"] == Signal(COUNT, 2000)
 
 
 @pytest.mark.parametrize(

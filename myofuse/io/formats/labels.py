@@ -4,8 +4,7 @@ import re
 
 import numpy as np
 
-from myofuse.io.formats.contents import Clock
-from myofuse.io.formats.text.cells import DAY
+from myofuse.io.formats.contents import DAY, Clock
 from myofuse.signals.arrays import Array
 
 _SECONDS = {

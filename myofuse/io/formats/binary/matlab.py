@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from myofuse.io.formats.binary.variables import blocks_of, numbers, texts
 from myofuse.io.formats.contents import Alert, Block, Channel, listed, rate_of
 from myofuse.io.formats.labels import as_clock, seconds_in, unit_in
 
+LEGEND = "myofuse_signals"
+"""The struct in which `myofuse.write` keeps each variable's own name and unit."""
 _HANDLE = 0xDD000000  # the first of the numbers that stand in a file for an object
 
 
@@ -23,7 +26,7 @@ def read_mat(file: Path) -> list[Block]:
     with file.open("rb") as stream:
         is_hdf5 = b"7.3" in stream.read(12)
     variables = {
-        name: value
+        name.rstrip("\0"): value  # MegaWin pads its names
         for name, value in (_sorted(loaded) if is_hdf5 else loaded).items()
         if not name.startswith(("__", "#"))
     }
@@ -69,6 +72,10 @@ def _layout(variables: Mapping[str, Any]) -> list[Block]:
         return _labchart_matrices(variables)
     if {"data", "isi", "isi_units", "labels", "units"} <= variables.keys():
         return _biopac(variables)
+    if {"sources", "sampfreq", "datablock1"} <= variables.keys():
+        return _megawin(variables)
+    if isinstance(variables.get(LEGEND), Mapping):
+        return _with_legend(variables)
     return blocks_of(variables)
 
 
@@ -101,9 +108,16 @@ def _labchart(variables: Mapping[str, Any]) -> list[Block]:
     """LabChart puts every channel of every block end to end in one vector."""
     names, units = texts(variables["titles"]), texts(variables.get("unittext"))
 
+    recorded = np.reshape(variables["samplerate"], (len(names), -1)) > 0
+
     def table(key: str, default: float = 0.0) -> Any:
-        shape = np.reshape(variables["datastart"], (len(names), -1)).shape
-        return np.reshape(variables[key], shape) if key in variables else np.full(shape, default)
+        stated = np.asarray(variables.get(key, np.full(recorded.shape, default)), dtype=float)
+        if stated.size == recorded.size:
+            return stated.reshape(recorded.shape)
+        # Someone has taken out the rows of the channels that were switched off.
+        full = np.full(recorded.shape, -1.0)
+        full[recorded.any(axis=1)] = stated.reshape(-1, recorded.shape[1])
+        return full
 
     data = np.asarray(variables["data"], dtype=float).ravel()
     first, last, rates = table("datastart"), table("dataend"), table("samplerate")
@@ -112,7 +126,9 @@ def _labchart(variables: Mapping[str, Any]) -> list[Block]:
         table("scaleoffset"),
         table("scaleunits", 1),
     )
-    blocks = [Block([]) for _ in first.T]
+    note = "There are more titles than channels. Those that have a rate are taken to be theirs."
+    is_edited = np.size(variables["datastart"]) < first.size
+    blocks = [Block([], notes=[note] if is_edited else []) for _ in first.T]
     for at in zip(*np.nonzero(first > 0), strict=True):
         values = (data[int(first[at]) - 1 : int(last[at])] + offsets[at]) * scales[at]
         unit = units[int(unit_numbers[at]) - 1] if unit_numbers[at] > 0 else ""
@@ -136,6 +152,36 @@ def _labchart_matrices(variables: Mapping[str, Any]) -> list[Block]:
             for number, (values, name, unit) in enumerate(described, 1)
         ]
         blocks.append(Block(channels))
+    return blocks
+
+
+def _megawin(variables: Mapping[str, Any]) -> list[Block]:
+    """MegaWin gives each block a matrix, whose columns it describes in lists of their own."""
+    names = texts(variables["sources"])
+    units, sides = (texts(variables.get(key)) or [""] * len(names) for key in ("units", "sideinfo"))
+    rate, blocks = float(variables["sampfreq"]), list[Block]()
+    while (stored := variables.get(f"datablock{len(blocks) + 1}")) is not None:
+        columns = np.asarray(stored["data"], dtype=float).reshape(-1, len(names)).T
+        described = zip(names, columns, units, sides, strict=True)
+        start = float(stored.get("firstsampletime", 0))
+        blocks.append(Block([Channel(n, x, u, rate, start, group=s) for n, x, u, s in described]))
+    return blocks
+
+
+def _with_legend(variables: Mapping[str, Any]) -> list[Block]:
+    """Read what `myofuse.write` wrote, and whatever was added to it in MATLAB."""
+    legend = {key: about for key, about in variables[LEGEND].items() if key in variables}
+    # Under another name, a signal called dt or t is not mistaken for an interval or a time.
+    aliases = {key: f"written {number}" for number, key in enumerate(legend)}
+    blocks = blocks_of({aliases.get(k, k): v for k, v in variables.items() if k != LEGEND})
+    known = {aliases[key]: about for key, about in legend.items()}
+    for block in blocks:
+        block.channels = [
+            replace(c, name="".join(texts(about["name"])), unit="".join(texts(about["unit"])))
+            if (about := known.get(c.name))
+            else c
+            for c in block.channels
+        ]
     return blocks
 
 

@@ -1,5 +1,6 @@
 """Channels from named arrays, as MAT and npz files hold them."""
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from myofuse.io.formats.clocks import with_unnamed_time
 from myofuse.io.formats.contents import (
     Alert,
     Block,
@@ -17,7 +19,14 @@ from myofuse.io.formats.contents import (
     listed,
     rate_of,
 )
-from myofuse.io.formats.labels import as_clock, names_interval, names_rate, unit_in, words
+from myofuse.io.formats.labels import (
+    as_clock,
+    names_interval,
+    names_rate,
+    names_time,
+    unit_in,
+    words,
+)
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import FileFormatError
 
@@ -34,12 +43,20 @@ _Found = Iterator[tuple[tuple[int, ...], Channel | str]]
 
 
 @dataclass(frozen=True)
+class _Rate:
+    """A stated rate in Hz, and why it is in doubt if other variables state another."""
+
+    hertz: float
+    doubt: str = ""
+
+
+@dataclass(frozen=True)
 class _Place:
     """Where a variable stands, and what the structs around it say of its times and names."""
 
     name: str = ""
     cell: tuple[int, ...] = ()
-    rate: float | None = None
+    rate: _Rate | None = None
     clocks: tuple[Clock, ...] = ()
     labels: tuple[list[str], ...] = ()
 
@@ -106,12 +123,7 @@ def _is_container(value: Any) -> bool:
 def _walk(struct: Mapping[str, Any], place: _Place) -> _Found:
     if {"codes", "times"} <= struct.keys():  # Spike2's markers: what was pressed, and when
         return
-    clocks = {
-        key: clock
-        for key, value in struct.items()
-        if (array := numbers(value)) is not None and array.ndim == 1 and array.size > 1
-        if (clock := as_clock(key, array))
-    }
+    clocks = {key: clock for key, value in struct.items() if (clock := _clock(key, value))}
     labels = [texts(v) for key, v in struct.items() if _LABELS.fullmatch("".join(words(key)))]
     place = replace(
         place,
@@ -123,11 +135,11 @@ def _walk(struct: Mapping[str, Any], place: _Place) -> _Found:
         if (
             isinstance(value, list)
             or key in clocks
-            or names_rate(key)
+            or (names_rate(key) and not _is_channel(value, place))
             or _scalar(value) is not None
         ):
             continue
-        inner = replace(place.field(key), rate=_rate(struct, key) or place.rate)
+        inner = replace(place.field(key), rate=_agreed(_rates(struct, key)) or place.rate)
         if isinstance(value, Mapping):
             yield from _walk(value, inner)
         elif (array := numbers(value)) is not None and array.size > 1:
@@ -138,6 +150,24 @@ def _walk(struct: Mapping[str, Any], place: _Place) -> _Found:
         elif np.iscomplexobj(value) and np.size(value) >= _SHORTEST:
             yield place.cell, Alert(f"Left out because it holds complex numbers: {inner.name!r}.")
     yield from _walk_cells({k: v for k, v in struct.items() if isinstance(v, list)}, place)
+
+
+def _clock(name: str, value: Any) -> Clock | None:
+    """Return a vector as a clock if it is one. It may stand in a struct with its unit."""
+    about = value if isinstance(value, Mapping) else {"values": value}
+    if not names_time(name) or (array := numbers(about.get("values"))) is None:
+        return None
+    unit = "".join(texts(about.get("units", about.get("unit"))))
+    return as_clock(name, array, unit) if array.ndim == 1 and array.size > 1 else None
+
+
+def _is_channel(value: Any, place: _Place) -> bool:
+    """Whether a variable with a rate's name holds samples, as a foot switch FS does."""
+    if (array := numbers(value)) is None:
+        return isinstance(value, Mapping) and numbers(value.get("values")) is not None
+    is_timed = any(array.size == len(clock.stamps) for clock in place.clocks)
+    could_be_rates = (array > 1).all() and len(np.unique(array)) < _SHORTEST  # one a channel
+    return is_timed or (array.size >= _SHORTEST and not could_be_rates)
 
 
 def _walk_cells(cells: Mapping[str, list[Any]], place: _Place) -> _Found:
@@ -154,29 +184,46 @@ def _walk_cells(cells: Mapping[str, list[Any]], place: _Place) -> _Found:
             yield from found
 
 
-def _shared_rate(struct: Mapping[str, Any]) -> float | None:
+def _shared_rate(struct: Mapping[str, Any]) -> _Rate | None:
     """Return the rate that a struct, or one of settings within it, gives to all its fields."""
     fields = {key.casefold(): value for key, value in struct.items()}
     settings = [fields[key] for key in _SETTINGS if isinstance(fields.get(key), Mapping)]
     # Away from samples, a frequency could as well be that of a stimulus.
     has_samples = any(word in _SAMPLES for key in struct for word in words(key))
     frequency = _scalar(fields.get("frequency")) if has_samples else None
-    rates = [_rate(struct, ""), frequency, *(_rate(inner, "") for inner in settings)]
-    return next(filter(None, rates), None)
+    stated = {key: rate for inner in (*settings, struct) for key, rate in _rates(inner, "").items()}
+    return _agreed(stated or ({"frequency": frequency} if frequency else {}))
 
 
-def _rate(struct: Mapping[str, Any], owner: str) -> float | None:
-    """Return the rate that a struct gives to all its fields, or, as in ``fs_emg``, to one."""
+def _rates(struct: Mapping[str, Any], owner: str) -> dict[str, float]:
+    """Return the rates that a struct gives to all its fields, or, as in ``fs_emg``, to one."""
     owner = re.sub(r"(?<=\w)_?(?:data|signal)$", "", owner, flags=re.IGNORECASE)
+    rates = {}
     for key, value in struct.items():
         if owner.casefold() not in key.casefold() or not (number := _scalar(value)) or number < 0:
             continue
         rest = key.casefold().replace(owner.casefold(), "", 1)
         if names_rate(rest):
-            return number
-        if names_interval(rest) or (rest == "interval" and "values" in struct):
-            return rate_of(number)
-    return None
+            rates[key] = number
+        elif names_interval(rest) or (rest == "interval" and "values" in struct):
+            rates[key] = rate_of(number) or 0.0
+    return rates
+
+
+def _agreed(rates: Mapping[str, float]) -> _Rate | None:
+    """Choose among stated rates: first a sampling rate, then any rate, then an interval."""
+    if not rates:
+        return None
+
+    def vagueness(key: str) -> int:
+        is_plain = re.search(r"fs|sf|sr|samp", key, re.IGNORECASE)
+        return 2 if names_interval(key) else 0 if is_plain else 1
+
+    best = rates[min(rates, key=vagueness)]
+    if all(math.isclose(rate, best, rel_tol=0.01) for rate in rates.values()):
+        return _Rate(best)
+    each = ", ".join(f"{key!r} {rate:g} Hz" for key, rate in rates.items())
+    return _Rate(best, f"The file gives more than one rate: {each}")
 
 
 def _channels(array: Array, place: _Place, about: Mapping[str, Any]) -> Iterator[Channel | str]:
@@ -203,8 +250,24 @@ def _channels(array: Array, place: _Place, about: Mapping[str, Any]) -> Iterator
     if count > 1 and names is not numbered and (own := as_clock(names[0], array[:, 0], units[0])):
         clock, series = own, series[1:]
     start = _scalar(about.get("start", about.get("begin_time"))) or 0.0
-    for name, unit, values in series:
-        yield Channel(name, values, unit or unit_in(name), place.rate, start, clock, place.name)
+    rate, doubt = (place.rate.hertz, place.rate.doubt) if place.rate else (None, "")
+    channels = [
+        Channel(name, values, unit or unit_in(name), rate, start, clock, place.name, doubt)
+        for name, unit, values in series
+    ]
+    if names is numbered and not (rate or clock):
+        yield from _on_first_column(channels)
+    else:
+        yield from channels
+
+
+def _on_first_column(channels: list[Channel]) -> Iterator[Channel | str]:
+    """Time a matrix without names by its first column, if that rises like time."""
+    notes: list[str] = []
+    first = with_unnamed_time(channels, channels[:1], notes)[0]
+    if isinstance(first, Clock):
+        channels = [replace(channel, clock=first) for channel in channels[1:]]
+    yield from (*channels, *notes)
 
 
 def _title(name: str, about: Mapping[str, Any]) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from myofuse.io.formats.contents import DAY
 from myofuse.signals.errors import FileFormatError
 
 SPACES = " "
@@ -36,7 +37,6 @@ _CLOCK = re.compile(
     r"(?:(\d{1,3}):)?(\d\d?):(\d\d)(?:[.,](\d{1,30})|:(\d{3}))? ?(?:([AP])M|Z|[+-]\d\d:?\d\d)?",
     re.IGNORECASE,
 )
-DAY = 86_400
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile, zip_longest
 
-from myofuse.io.formats.contents import Alert, Block, limit_channels
+from myofuse.io.formats.contents import Alert, Block, limit_channels, listed
 from myofuse.io.formats.labels import is_unit, names_time, split_brackets
 from myofuse.io.formats.text.cells import SPACES, Notation, any_number, is_value, sniff
 from myofuse.io.formats.text.columns import Heading, read_table, split_at_restarts
@@ -25,6 +25,10 @@ _STATED_RATE = re.compile(
     r"(?!\d{1,3},\d{3}\b)(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?) ?(k?)",
     re.IGNORECASE,
 )
+
+_COMMENT = re.compile(r"(?:#+|%|//)\s+|#(?=[^\W\d])")
+_NAMES_KEY = r"labels?|(?:channel|column|signal)s|(?:channel |column |signal )?names?"
+_CALIBRATION = {"CAL", "UNCAL", "RAW"}  # Shimmer has a row of these between the names and units
 
 
 @dataclass(frozen=True)
@@ -72,16 +76,40 @@ def find_layout(text: Text) -> Layout:
         first = next((i for i in below if rows.count(i)[0]), first)
         names = _names(header, notation, rows.width)
         units = [] if units_at is None else _units(notation.split(lines[units_at]))
-        groups = notation.split(lines[top - 1]) if top else []
+        groups = (
+            notation.split(lines[top - 1]) if top and not _COMMENT.match(lines[top - 1]) else []
+        )
         groups = groups if len(groups) > 1 and not any(map(is_value, groups)) else []
-    rate, width = _stated_rate([line for line in lines[:first] if line != header]), len(names)
+    if groups and set(names) <= _CALIBRATION:
+        names, groups = groups, names
+    elif groups and not units and all(map(is_unit, filter(None, _units(groups)))):
+        units, groups = _units(groups), []
+    details = [line for line in lines[:first] if line != header]
+    if not header or (_COMMENT.match(header) and not any(map(names_time, names))):
+        names = _keyed(details, _NAMES_KEY, notation, len(names)) or names
+    units = units or _keyed(details, "units?", notation, len(names))
+    rate, width = stated_rate(details), len(names)
     described = zip_longest(
         names, units[:width], groups[:width], spread(groups, width), fillvalue=""
     )
     headings = [Heading(name or above, unit, rate, group=g) for name, unit, above, g in described]
+    notes = _about_header(text, rows, top, names, groups)
+    return Layout(notation, headings, text.after(first), header, notes)
+
+
+def _about_header(
+    text: Text, rows: "_Rows", top: int, names: list[str], groups: list[str]
+) -> list[str]:
+    """Say what is not used of the lines above `top`."""
+    notes: list[str] = []
     skipped = sum(not words and values > 1 for values, words in map(rows.count, range(top)))
-    note = Alert(f"{skipped} rows of numbers above line {text.line + top} are left out.")
-    return Layout(notation, headings, text.after(first), header, [note] if skipped > 2 else [])
+    if skipped > 2:
+        notes.append(Alert(f"{skipped} rows of numbers above line {text.line + top} are left out."))
+    if top and not any(names):
+        notes.append("No line above the table names every column, so the columns are numbered.")
+    elif 2 * len(groups) > len(set(names)) == len(names):
+        notes.append(f"The row above the names is not used: {listed(filter(None, groups))}.")
+    return notes
 
 
 def header_and_body(text: Text) -> tuple[list[str], Text, Notation]:
@@ -179,12 +207,30 @@ class _Rows:
         timed = any(names_time(name) for name in names if name and not is_value(name))
         if (_STATED_RATE.search(line) and not timed) or not re.search(r"[^\W_]", line):
             return False
+        if self._is_prose(line, names):
+            return False
         values, words = sum(map(is_value, names)), sum(bool(n) and not is_value(n) for n in names)
         if values:
             labelled = timed or self.count(index)[1] > values
             return self._counts_columns(index) or (labelled and len(names) >= self.width)
         is_sentence = self._notation.delimiter == SPACES and words > self.width
         return 2 * words >= len(self._columns) + (self.width > 2) and not is_sentence
+
+    def _is_prose(self, line: str, names: list[str]) -> bool:
+        """Whether a line is a title or remark, which its delimiters at most happen to divide."""
+        longest = max(len(name.split()) for name in names or [""])
+        if _COMMENT.match(line):
+            is_detail = re.match(r"[^:=,;\t|]*(?::=|[:=] )", line) and not names_time(names[0])
+            is_long = longest > 4 or (
+                self._notation.delimiter == SPACES and len(names) > self.width
+            )
+            return bool(is_detail) or is_long or len(names) < len(self._columns)
+        if len(names) > 1 or self.width == 1:
+            return False
+        # One name above 0,5 and 1,25 more likely heads numbers with a decimal comma.
+        return (
+            self._notation.delimiter != "," or longest > 3 or "." in self._lines[self._filled[-1]]
+        )
 
     def _counts_columns(self, index: int) -> bool:
         """Whether a line numbers the columns, as 0,1,2 above decimals or Frame,1,2,3 do."""
@@ -203,13 +249,25 @@ class _Rows:
 
 def _names(line: str, notation: Notation, width: int) -> list[str]:
     """Split a line of names, which people often separate otherwise than the numbers."""
-    line = re.sub(r"^(?:#+|%|//)\s+|^#(?=[^\W\d])", "", line)
+    line = line[found.end() :] if (found := _COMMENT.match(line)) else line
     names = notation.split(line)
     if len(names) != width and (len(names) == 1 or notation.delimiter == SPACES):
         patterns = ("\t", ",", r"\s{2,}", r"\s+(?![\s(\[])")
         tries = (re.split(pattern, line.strip()) for pattern in patterns)
         names = next(([n.strip() for n in cells] for cells in tries if len(cells) == width), names)
     return list(map(unguarded, names))
+
+
+def _keyed(lines: Sequence[str], key: str, notation: Notation, width: int) -> list[str]:
+    """Return a cell for each column from a line such as ``# Labels:= EMG, force``, if any."""
+    for line in lines:
+        if found := re.match(rf"[#%/ ]*(?:{key}) ?(?::=|[:=])\s*(.+)", line, re.IGNORECASE):
+            cells = _names(found[1], notation, width)
+            # One name above one column is more often the subject's.
+            is_list = width > 1 or not re.match(r"\W*name", line, re.IGNORECASE)
+            if is_list and len(cells) == width and not any(map(is_value, cells)):
+                return cells
+    return []
 
 
 def _units(cells: list[str]) -> list[str]:
@@ -224,7 +282,7 @@ def _are_units(cells: list[str]) -> bool:
     return mostly and not any(is_value(c) or c.casefold() == "time" for c in others)
 
 
-def _stated_rate(lines: Sequence[str]) -> float | None:
+def stated_rate(lines: Sequence[str]) -> float | None:
     """Return the rate that lines above a table give, as in ``Sampling rate: 2 kHz``."""
     found = filter(None, map(_STATED_RATE.search, lines))
     rates = {(any_number(m[2]) or 0.0) * (1000 if m[1] or m[3] else 1) for m in found} - {0.0}

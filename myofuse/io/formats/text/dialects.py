@@ -6,9 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import takewhile, zip_longest
 
-import numpy as np
-
 from myofuse.io.formats.contents import Alert, Block, Channel, Clock, rate_of
+from myofuse.io.formats.devices import unwrapped
 from myofuse.io.formats.labels import seconds_in, split_brackets
 from myofuse.io.formats.text.cells import Notation, any_number, delimiter_after, sniff
 from myofuse.io.formats.text.columns import Heading, read_table
@@ -18,9 +17,11 @@ from myofuse.io.formats.text.delimited import (
     header_and_body,
     read_delimited,
     spread,
+    stated_rate,
 )
 from myofuse.io.formats.text.labview import read_labview
-from myofuse.io.formats.text.lines import Text
+from myofuse.io.formats.text.lines import Text, is_blank
+from myofuse.io.formats.text.motion import read_analogs, read_markers, read_storage
 from myofuse.io.formats.text.vicon import NAMES_ROW, read_vicon
 from myofuse.signals.errors import FileFormatError
 
@@ -141,12 +142,11 @@ def _opensignals(text: Text) -> list[Block]:
 
 
 def _counted(counter: Channel) -> Clock | None:
-    """Return the times that a wrapping sample counter gives, which show any lost samples."""
-    wrap = 2 ** np.ceil(np.log2(counter.values.max(initial=0) + 1))  # devices count in 4 to 32 bits
-    steps = np.diff(counter.values) % wrap
-    if not len(steps) or not (steps >= 1).all() or np.median(steps) != 1:
+    """Return the times that a sample counter gives, which show any lost samples."""
+    counts = unwrapped(counter.values)
+    if counts is None or not counter.rate:
         return None
-    return Clock(counter.name, np.r_[0, np.cumsum(steps)] / (counter.rate or np.nan))
+    return Clock(counter.name, counts / counter.rate, rate=counter.rate)
 
 
 def _labchart(text: Text) -> list[Block]:
@@ -170,37 +170,6 @@ def _labchart(text: Text) -> list[Block]:
         leading = [Heading("date"), Heading("time")][2 - min(max(untitled, 0), 2) :]
         blocks.append(read_table(body, notation, leading + headings, remarks=True))
     return blocks
-
-
-def _opensim(text: Text) -> list[Block]:
-    header, table = text.split(rb'[ \t"]*(?i:endheader)')[:2]
-    about = "\n".join(header.lines()).casefold()
-    layout = find_layout(_with_vectors_apart(table.after(1), about))
-    in_degrees = re.search(r"indegrees\s*=\s*(yes|no)", about)
-    unit = "" if in_degrees is None else "deg" if in_degrees[1] == "yes" else "rad"
-
-    def is_angle(name: str) -> bool:
-        # The file says how angles are given, but not which columns are angles.
-        other = re.search(r"^time$|_t[xyz]|trans|speed|_u$|force|moment|activation|length", name)
-        usual = re.search(r"angle|flexion|extension|adduction|rotation|bending|_tilt|_list", name)
-        return not (other or "reserve" in name) and ("coordinates" in about or bool(usual))
-
-    headings = [replace(h, unit=unit * is_angle(h.name.casefold())) for h in layout.headings]
-    headings = [replace(h, unit="s") if h.name.casefold() == "time" else h for h in headings]
-    return [read_table(layout.body, layout.notation, headings)]
-
-
-def _with_vectors_apart(table: Text, about: str) -> Text:
-    """Give each element of a vector or quaternion, which commas join in one cell, a column."""
-    kind = re.search(r"datatype=(vec3|quaternion)", about)
-    if kind is None:
-        return table
-    axes = "XYZ" if kind[1] == "vec3" else "WXYZ"
-    time, *names = Notation("\t").split(table.head(1)[0])
-    header = "\t".join([time, *(f"{name}.{axis}" for name in names for axis in axes)])
-    rows = table.data[table.after(1).start : table.stop].replace(b",", b"\t")
-    data = b"\n" * (table.line - 1) + f"{header}\n".encode() + rows  # errors keep their lines
-    return Text(data, 0, len(data))
 
 
 def _biometrics(text: Text) -> list[Block]:
@@ -262,6 +231,32 @@ def _acqknowledge(text: Text) -> list[Block]:
     return [_at_one_rate(read_table(body, notation, times + headings, ragged=True))]
 
 
+def _megawin(text: Text) -> list[Block]:
+    """Each section has a title in brackets. Those that describe the channels have a line each."""
+    sections: dict[str, list[Text]] = {}
+    for part in text.split(rb'"?\[[A-Za-z]')[1:]:
+        title = re.sub(r"[^A-Z]", "", part.head(1)[0].upper())
+        sections.setdefault(title, []).append(part.after(1))
+
+    def entries(title: str) -> list[str]:
+        lines = (line for part in sections.get(title, [])[:1] for line in part.lines())
+        return [line.strip(' \t,;"') for line in lines if not is_blank(line)]
+
+    names = entries("SOURCENAMES")
+    units, sides = (
+        found if len(found) == len(names) else [""] * len(names)
+        for found in map(entries, ("UNITS", "SIDEINFO"))
+    )
+    rate = stated_rate(entries("DEFINITIONS"))
+    headings = [Heading(n, u, rate, group=s) for n, u, s in zip(names, units, sides, strict=True)]
+    blocks = []
+    for body in sections["DATA"]:
+        notation = sniff(body.head(200))
+        before = max(len(notation.split(line)) for line in body.head(200)) - len(names)
+        blocks.append(read_table(body, notation, [Heading("")] * before + headings))
+    return blocks
+
+
 _DIALECTS: tuple[tuple[str, str, Callable[[Text], list[Block]]], ...] = (
     ("Delsys EMGworks", r'^"?Label: .* Sampling frequency: ', _emgworks),
     ("Trigno Discover", r'^"?Application:.*Trigno Discover', _discover),
@@ -270,7 +265,10 @@ _DIALECTS: tuple[tuple[str, str, Callable[[Text], list[Block]]], ...] = (
     ("OpenSignals", r"^# OpenSignals Text File Format", _opensignals),
     ("LabChart", r'^"?Interval=.*\n(?:"?\w+=.*\n){0,12}"?ChannelTitle=', _labchart),
     ("LabVIEW", r'^"?LabVIEW Measurement', read_labview),
-    ("OpenSim", r'^[ \t"]*endheader', _opensim),
+    ("OpenSim", r'^[ \t"]*endheader', read_storage),
+    ("Motion Analysis", r'^"?PathFileType\b', read_markers),
+    ("Motion Analysis", r'^"?File_Type:.*Analog R/C ASCII', read_analogs),
+    ("MegaWin", r'^"?\[SOURCE ?NAMES\]', _megawin),
     ("Biometrics", r"^\"?Channel \w+: '.*', \d+ values", _biometrics),
     ("AcqKnowledge", r"^[\d.,]+ \w+/sample.*\n\d+ channels?", _acqknowledge),
 )

@@ -3,7 +3,7 @@
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
-from myofuse.io.formats.contents import Block
+from myofuse.io.formats.contents import Block, named
 from myofuse.io.formats.text.dialects import read_text
 from myofuse.io.formats.text.lines import Text
 from myofuse.signals.errors import FileFormatError
@@ -32,9 +32,7 @@ def read_workbook(file: Path) -> list[Block]:
             found = read_text(Text(raw, 0, len(raw)))
         except FileFormatError as error:
             found = [Block([], fault=FileFormatError(f"in sheet {name!r}, {error}"))]
-        for number, block in enumerate(found, 1):
-            block.name = name if len(found) == 1 else f"{name} {number}"
-        blocks += found
+        blocks += named(found, name)
     return blocks
 
 

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from myofuse.io.formats.contents import THREADS, limit_bytes, limit_channels
 from myofuse.io.formats.labels import is_unit, names_time
-from myofuse.io.formats.text.cells import SPACES, Notation, clock_time, could_be_grouped
+from myofuse.io.formats.text.cells import SPACES, Notation, clock_time, could_be_grouped, is_value
 from myofuse.io.formats.text.lines import Text, is_blank
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import FileFormatError
@@ -33,11 +33,18 @@ _MISSPELT_NUMBER = re.compile(
 
 @dataclass(frozen=True)
 class _Rows:
-    """A stretch of a table: for each column floats or cells, and each row's line within `text`."""
+    """A stretch of a table: for each column floats or cells, and each row's line within `text`.
+
+    Attributes
+    ----------
+    strays : dict of int to list of str
+        By line, all the cells of each row that has a note beyond the last column.
+    """
 
     text: Text
     lines: Sequence[int] | NDArray[np.intp]
     columns: list[Array | list[str]]
+    strays: dict[int, list[str]] = field(default_factory=dict)
 
 
 @dataclass(eq=False)
@@ -62,6 +69,12 @@ class Column:
     def values(self) -> Array:
         """The column's numbers, with NaN for any other cell."""
         return self._store[: self._length]
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether a word in it is a slip. One with no name and next to no cells is for notes."""
+        is_margin = not self.name and 10 * (self.numbers + self.words) < self._length
+        return self.numbers >= self.words and not is_margin
 
     def add(self, cells: Array | list[str], rows: _Rows, notation: Notation, room: int) -> None:
         """Append this column's part of `rows`, making `room` for all if it does not fit."""
@@ -97,15 +110,17 @@ def parse(
     *,
     remarks: bool = False,
     unchecked: Container[int] = (),
-) -> list[Column]:
+) -> tuple[list[Column], list[str]]:
     """Read the rows of `text` into a column for each of `names`. Blank rows are skipped.
 
-    With `remarks`, cells beyond the named columns are ignored; without, they are an error.
+    With `remarks`, cells beyond the named columns are ignored. Without, they are returned as well
+    if they are notes, and are an error if they could have been pushed out of the table.
     The `unchecked` columns may mix words and numbers.
     """
     limit_channels(len(names))
     notation = _with_decimal_mark(text, notation)
     columns, count = [Column(name) for name in names], 0
+    strays: list[str] = []
     for rows in _stretches(text, notation, len(names), remarks):
         count += len(rows.lines)
         likely = count * (text.stop - text.start) / (rows.text.stop - text.start)
@@ -114,7 +129,13 @@ def parse(
         for column, cells in zip(columns, rows.columns, strict=True):
             column.add(cells, rows, notation, room)
         _refuse_words(columns, notation, unchecked)
-    return columns
+        for number, row in rows.strays.items():
+            # Many numbers beside the table are a column that lacks its name.
+            strays += filter(None, row[len(names) :])
+            is_pushed = columns[-1].words and row[len(names) - 1] and row[len(names)]
+            if is_pushed or (is_value(row[-1]) and len(strays) > max(count / 10, 2)):
+                raise _too_wide(rows.text.line + number, row, len(names), notation)
+    return columns, strays
 
 
 def _with_decimal_mark(text: Text, notation: Notation) -> Notation:
@@ -187,15 +208,23 @@ def _split_by_line(piece: Text, notation: Notation, width: int, remarks: bool) -
         for number, line in enumerate(piece.lines())
         if not is_blank(line) and not line.startswith("# ")
     }
-    for number, row in rows.items():
-        if len(row) > width and not remarks:
-            raise FileFormatError(
-                f"line {piece.line + number} has {len(row)} cells, but the table has {width} "
-                f"column{'s' * (width > 1)}. Name every column, and check that "
-                f"{notation.delimiter!r} stands only between cells, never within a number"
-            )
+    strays = {} if remarks else {number: row for number, row in rows.items() if len(row) > width}
+    for number, row in strays.items():
+        if not any(row[:width]):
+            del rows[number]
+        elif is_value(row[width]):
+            raise _too_wide(piece.line + number, row, width, notation)
     padded = [row + [""] * (width - len(row)) for row in rows.values()]
-    return _Rows(piece, list(rows), [[row[index] for row in padded] for index in range(width)])
+    columns: list[Array | list[str]] = [[row[index] for row in padded] for index in range(width)]
+    return _Rows(piece, list(rows), columns, strays)
+
+
+def _too_wide(line: int, row: list[str], width: int, notation: Notation) -> FileFormatError:
+    return FileFormatError(
+        f"line {line} has {len(row)} cells, but the table has {width} "
+        f"column{'s' * (width > 1)}. Name every column, and check that "
+        f"{notation.delimiter!r} stands only between cells, never within a number"
+    )
 
 
 def _is_misspelt_number(word: str) -> bool:
@@ -208,7 +237,7 @@ def _refuse_words(columns: list[Column], notation: Notation, unchecked: Containe
     faults = [
         (column.first_word, index)
         for index, column in enumerate(columns)
-        if column.first_word and column.numbers >= column.words and index not in unchecked
+        if column.first_word and column.is_numeric and index not in unchecked
     ]
     if faults:
         (line, cell), index = min(faults)

@@ -70,6 +70,24 @@ TRUTH = {
         "Knee": Signal([5.5, 5.6, 5.7], 750, "deg"),
         "Digitals combined": Signal([31, 31], 750),
     },
+    "trc": {
+        "R.Knee.X": Signal([1.5, 2.5, 3.5], 60, "mm"),
+        "R.Knee.Y": Signal([2, 2, 2], 60, "mm"),
+        "R.Knee.Z": Signal([3, 3, 3], 60, "mm"),
+        "Heel.X": Signal([np.nan, 4, 4], 60, "mm"),
+        "Heel.Y": Signal([np.nan, 5, 5], 60, "mm"),
+        "Heel.Z": Signal([np.nan, 6, 6], 60, "mm"),
+    },
+    "anc": {
+        "F1Z": Signal([4, 5, 6], 1198.8, "ADC counts"),
+        "SOL": Signal([-197, -252, -310], 1198.8, "ADC counts"),
+    },
+    "megawin": {
+        "Biceps, long head": Signal([-7, -6], 1000, "uV"),
+        "Triceps": Signal([1.5, 2.5], 1000, "mV"),
+    },
+    "keyed": {"EMG": Signal([2034, 2011], 1000, "mV"), "Grip": Signal([5, 6], 1000, "N")},
+    "shimmer": {"EMG": Signal([0.1, 0.2], 500, "mV"), "Gyro": Signal([5, 6], 500, "deg/s")},
     "acqknowledge": {
         "EMG": Signal([0.1, 0.2, 0.3], 2000, "mV"),
         "Clench": Signal([5, 6, 7], 2000, "kg"),
@@ -175,6 +193,29 @@ def labview(intervals, rows):
     head = "Channels\t2\nDelta_X\t{}\t{}\nX_Value\tEMG\tForce\n".format(*intervals)
     body = "".join("\t".join(map(str, row)) + "\n" for row in rows)
     return exports.LABVIEW_HEADER + (head + body).replace(".", ",")
+
+
+def rounded_labview(rate, segments):
+    return exports.LABVIEW_HEADER + "".join(
+        f"Channels\t1\nX0\t{k * 3000 / rate:.16E}\nDelta_X\t{1 / rate:.6f}\nX_Value\tEMG\n".replace(
+            ".", ","
+        )
+        + "\t1\n" * 3000
+        for k in range(segments)
+    )
+
+
+@pytest.mark.parametrize("rate", [1500, 2048, 3000, 1651.612903])
+def test_labview_segments_or_a_given_rate_undo_the_rounding_of_the_interval(tmp_path, rate):
+    emg = read_text(tmp_path, rounded_labview(rate, 4))["EMG"]
+    assert (emg.rate, len(emg)) == (pytest.approx(rate, rel=1e-7), 12_000)
+    assert read_text(tmp_path, rounded_labview(rate, 1), rate=rate)["EMG"].rate == rate
+
+
+@pytest.mark.parametrize("rate", [600, 1024, 2048, 3000])
+def test_a_rounded_labview_interval_alone_is_flagged(tmp_path, rate):
+    with pytest.warns(MyofuseWarning, match=rf"interval is rounded.* {rate} Hz is used.*rate="):
+        assert read_text(tmp_path, rounded_labview(rate, 1))["EMG"].rate == rate
 
 
 def test_a_slow_labview_channel_fills_the_first_rows_of_each_packet(tmp_path):

@@ -57,6 +57,9 @@ SAME = {
     "text column": CLEAN.replace("\n", ",rest\n"),
     "date column": HEADER.replace("\n", ",day\n") + ROWS.replace("\n", ",01.02.2025\n"),
     "one marker": HEADER.replace("\n", ",note\n") + ROWS.replace("1206.5", "1206.5,go"),
+    "note beside the table": CLEAN.replace("1206.5", "1206.5,trial 2"),
+    "note below the table": CLEAN.replace("\n", ",\n") + ",,,\n,,,first trial\n",
+    "sum beside the table": CLEAN.replace("1201.5", "1201.5,,mean,1204"),
     "time last": "".join(",".join(r.split(",")[::-1]) + "\n" for r in CLEAN.splitlines()),
 }
 
@@ -124,6 +127,29 @@ def test_names_and_values_of_odd_tables(tmp_path, content, expected):
     assert dict(recording) == {name: Signal(values, 10) for name, values in expected.items()}
 
 
+@pytest.mark.parametrize(
+    "top",
+    [
+        "# The first column is the right biceps, and the second is the left\n# Gain was 1000\n",
+        "% Recorded on a Tuesday\n",
+        "# Subject: Ann\n",
+        "// Grip\n",
+        "My first trial\n",
+    ],
+)
+@pytest.mark.parametrize("delimiter", ",\t ")
+def test_remarks_above_a_table_without_names_are_no_names(tmp_path, top, delimiter):
+    recording = read_text(tmp_path, top + f"0.5{delimiter}1.5\n2.5{delimiter}0.25\n", rate=10)
+    assert dict(recording) == {"ch1": Signal([0.5, 2.5], 10), "ch2": Signal([1.5, 0.25], 10)}
+    assert "numbered" in recording.notes[0]
+
+
+def test_what_stands_beside_or_above_the_table_is_not_dropped_in_silence(tmp_path):
+    notes = read_text(tmp_path, "a,biceps,grip\n" + SAME["note beside the table"]).notes
+    assert "'trial 2'" in notes[0]
+    assert "'biceps'" in notes[1]
+
+
 @pytest.mark.parametrize("slip", ["abc", "#DIV/0!", "(0.5)", "1.2.3", "1_0", "5 mV", "1:30"])
 @pytest.mark.parametrize("row", [0, 1, 4, 2999])
 def test_text_among_numbers_is_placed_by_line_and_column(tmp_path, row, slip):
@@ -146,9 +172,10 @@ def test_text_among_numbers_is_placed_by_line_and_column(tmp_path, row, slip):
         ("time,a\n0,(1.5)\n0.1,(2.5)\n", "line 2, column 2"),
         ("time,a\n0 s,1.25\n0.1 s,2.25\n", "line 2, column 1"),
         ("1,x,3\n1,2,3\n1,2,3\n1,2,3\n", "line 1, column 2"),
+        ("time,a,note\n0,1,go\n0.1,2,5,go\n0.2,3,go\n", "line 3 has 4 cells"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", "not text"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_refusal_names_its_cause(tmp_path, content, cause):
     with pytest.raises(FileFormatError, match=cause):

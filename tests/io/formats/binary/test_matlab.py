@@ -1,6 +1,4 @@
 import struct
-import sys
-from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -8,11 +6,8 @@ from scipy.io import savemat
 
 import myofuse as mf
 from myofuse import MyofuseWarning, Signal
-from myofuse.signals import FileFormatError, MissingExtraError, UnknownNameError
-
-X = np.arange(40.0)
-Y = X**2
-BOTH = np.column_stack([X, Y])
+from myofuse.signals import FileFormatError
+from tests.io.samples import BOTH, X, Y
 
 
 def cell(*items):
@@ -199,151 +194,81 @@ def test_mat_version_7_3(tmp_path):
         assert dict(mf.read(tmp_path / "big.mat")) == TWO
 
 
-def test_numpy_files(tmp_path):
-    np.savez_compressed(tmp_path / "a.npz", emg=BOTH, rate=200)
-    assert dict(mf.read(tmp_path / "a.npz")) == TWO
-    np.save(tmp_path / "a.npy", BOTH)
-    assert mf.read(tmp_path / "a.npy", rate=200)["ch2"] == Signal(Y, 200)
-    np.savez(tmp_path / "objects.npz", emg=cell({}))
-    with pytest.raises(FileFormatError, match="Python objects"):
-        mf.read(tmp_path / "objects.npz")
-
-
-def test_sheets_are_blocks_and_a_fault_in_one_spares_the_others(tmp_path):
-    book = pytest.importorskip("openpyxl").Workbook()
-    book.active.append(["Age", 31])
-    stamps = [datetime(2025, 1, 1) + timedelta(milliseconds=5 * x) for x in X]
-    for name, values in {"left": X, "right": Y, "spoilt": [*X[:-1], "oops"]}.items():
-        sheet = book.create_sheet(name)
-        for row in [["Grip trial"], [], ["time", "emg\n(mV)"], *zip(stamps, values, strict=True)]:
-            sheet.append(row)
-    book.save(file := tmp_path / "book.xlsx")
-    with pytest.warns(MyofuseWarning, match=r"3 blocks.*'left'"):
-        assert dict(mf.read(file)) == {"emg (mV)": Signal(X, 200, "mV")}
-    assert mf.read(file, block="right")["emg (mV)"] == Signal(Y, 200, "mV")
-    with pytest.raises(FileFormatError, match="sheet 'spoilt', line 43, column 2"):
-        mf.read(file, block="3")
-    with pytest.raises(UnknownNameError, match="Did you mean 'right'"):
-        mf.read(file, block="rihgt")
-
-
-@pytest.fixture
-def edf(tmp_path):
-    import edfio
-
-    signals = [
-        edfio.EdfSignal(
-            x, rate, label=name, physical_dimension="uV", physical_range=(-32768, 32767)
-        )
-        for name, x, rate in [("EMG", X, 10), ("Force", Y[:8], 2)]
-    ]
-    edfio.Edf(signals, annotations=[]).write(tmp_path / "night.rec")
-    return tmp_path / "night.rec"
-
-
-def test_edf_channels_keep_their_rates(edf):
-    assert dict(mf.read(edf)) == {"EMG": Signal(X, 10, "uV"), "Force": Signal(Y[:8], 2, "uV")}
-
-
-def test_a_pause_in_an_edf_file_is_a_gap(edf):
-    paused = edf.read_bytes().replace(b"EDF+C", b"EDF+D").replace(b"+3\x14", b"+5\x14")
-    edf.write_bytes(paused)
-    with pytest.warns(MyofuseWarning, match=r"1 gap.*2 s in all"):
-        assert mf.read(edf)["EMG"] == Signal(np.r_[X[:30], [np.nan] * 20, X[30:]], 10, "uV")
-
-
-def test_a_short_edf_file_is_reported(edf):
-    edf.write_bytes(edf.read_bytes()[:-10])
-    with pytest.warns(MyofuseWarning, match="3 of its 4 records"):
-        assert len(mf.read(edf)["EMG"]) == 30
-
-
-@pytest.fixture
-def c3d(tmp_path):
-    content = pytest.importorskip("ezc3d").c3d()
-    for group, rate, label in [("POINT", 100, "Ann:KNEE"), ("ANALOG", 200, "EMG")]:
-        content["parameters"][group]["RATE"]["value"] = [rate]
-        content["parameters"][group]["LABELS"]["value"] = [label]
-    content["parameters"]["POINT"]["UNITS"]["value"] = ["mm"]
-    content["header"]["points"]["first_frame"] = 50
-    content["data"]["points"] = np.ones((4, 1, 200))
-    content["data"]["analogs"] = np.arange(400.0).reshape(1, 1, -1)
-    content.write(str(tmp_path / "walk.c3d"))
-    return tmp_path / "walk.c3d"
-
-
-def test_c3d_gives_analog_channels_and_points_on_one_clock(c3d):
-    recording = mf.read(c3d)
-    assert recording["EMG"] == Signal(np.arange(400), 200, start=0.5)
-    assert recording["KNEE.Z"] == Signal(np.ones(200), 100, "mm", start=0.5)
-
-
-def test_a_short_c3d_file_is_reported(c3d):
-    c3d.write_bytes(c3d.read_bytes()[:-2000])
-    with pytest.warns(MyofuseWarning, match="of its 200 frames"):
-        mf.read(c3d)
-
-
-def test_a_missing_extra_gives_the_install_command(c3d, monkeypatch):
-    monkeypatch.setitem(sys.modules, "ezc3d", None)
-    with pytest.raises(MissingExtraError, match=r"pip install.*\[c3d\]"):
-        mf.read(c3d)
-
-
-@pytest.mark.parametrize("second", ["Force", "EMG"])
-def test_tdms_groups_merge_unless_they_repeat(tmp_path, second):
-    nptdms = pytest.importorskip("nptdms")
-    waveform = {"wf_increment": 0.005, "unit_string": "V"}
-    with nptdms.TdmsWriter(file := tmp_path / "daq.tdms") as writer:
-        writer.write_segment(
-            [
-                nptdms.ChannelObject("one", "EMG", X, waveform),
-                nptdms.ChannelObject("two", "Time", X / 50),
-                nptdms.ChannelObject("two", second, Y),
-            ]
-        )
-    if second == "Force":
-        assert dict(mf.read(file)) == {"EMG": Signal(X, 200, "V"), "Force": Signal(Y, 50)}
-    else:
-        assert dict(mf.read(file, block="two")) == {"EMG": Signal(Y, 50)}
-
-
-def tdms(folder, **properties):
-    nptdms = pytest.importorskip("nptdms")
-    with nptdms.TdmsWriter(folder / "daq.tdms") as writer:
-        for name, own in properties.items():
-            writer.write_segment(
-                [nptdms.ChannelObject(name, name, X, {"wf_increment": 0.005} | own)]
-            )
-    return mf.read(folder / "daq.tdms")
-
-
-def test_tdms_channels_start_when_they_began(tmp_path):
-    stamps = {"a": "2025-01-02T10:00:00", "b": "2025-01-02T10:00:00.25", "c": "1904-01-01T00:00:00"}
-    began = {name: {"wf_start_time": np.datetime64(at, "us")} for name, at in stamps.items()}
-    assert [signal.start for signal in tdms(tmp_path, **began).values()] == [0, 0.25, 0]
-
-
-def test_what_a_library_would_log_is_a_warning(tmp_path, caplog):
-    with pytest.warns(MyofuseWarning, match="nptdms reports: Unsupported scale"):
-        tdms(tmp_path, a={"NI_Number_Of_Scales": 1, "NI_Scale[0]_Scale_Type": "Odd"})
-    assert not caplog.records
-
-
-def test_wfdb_signals_keep_their_rates(tmp_path):
-    pytest.importorskip("wfdb")
-    header = "r 2 100 20\nr.dat 16x2 10/mV 16 0 0 0 0 EMG\nr.dat 16 1/N 16 0 0 0 0 Force\n"
-    (tmp_path / "r.hea").write_text(header)
-    with pytest.raises(FileFormatError, match=r"r\.dat.*beside"):
-        mf.read(tmp_path / "r.hea")
-    np.c_[X.reshape(20, 2), Y[:20]].astype("<i2").tofile(tmp_path / "r.dat")
-    expected = {"EMG": Signal(X / 10, 200, "mV"), "Force": Signal(Y[:20], 100, "N")}
-    assert dict(mf.read(tmp_path / "r.hea")) == dict(mf.read(tmp_path / "r.dat")) == expected
-
-
 @pytest.mark.parametrize("length", [20, 130, 200, 700])
 def test_a_short_mat_file_is_refused(tmp_path, length):
     savemat(file := tmp_path / "cut.mat", {"emg": BOTH, "fs": 200})
     file.write_bytes(file.read_bytes()[:length])
     with pytest.raises(FileFormatError, match="cut short"):
         mf.read(file)
+
+
+def labchart(**changes):
+    return {
+        "data": np.r_[X, Y[:20]].astype(np.int16),
+        "datastart": [[-1], [1], [41]],
+        "dataend": [[-1], [40], [60]],
+        "samplerate": [[0], [200], [100]],
+        "titles": ["off", "a", "b"],
+        "unittext": ["V", "N"],
+        "unittextmap": [[-1], [1], [2]],
+    } | changes
+
+
+def test_labchart_integers_are_offset_and_then_scaled(tmp_path):
+    variables = labchart(scaleoffset=[[0], [3], [-1]], scaleunits=[[0], [0.5], [4]])
+    assert dict(mat(tmp_path, variables)) == {
+        "a": Signal((X + 3) / 2, 200, "V"),
+        "b": Signal((Y[:20] - 1) * 4, 100, "N"),
+    }
+
+
+def test_labchart_saved_again_without_the_rows_of_unused_channels(tmp_path):
+    recording = mat(tmp_path, labchart(datastart=[[1], [41]], dataend=[[40], [60]]))
+    assert dict(recording) == {"a": Signal(X, 200, "V"), "b": Signal(Y[:20], 100, "N")}
+    assert "more titles" in recording.notes[0]
+
+
+def test_megawin_keeps_its_names_sides_and_units(tmp_path):
+    variables = {
+        "datablock1\0\0": {"firstsampletime": 0.005, "data": BOTH},
+        "datablock2\0\0": {"firstsampletime": 9, "data": BOTH[:20]},
+        "sources\0": ["Biceps", "Biceps"],
+        "sideinfo": ["L", "R"],
+        "units\0": ["uV", "mV"],
+        "sampfreq": 200,
+    }
+    assert dict(mat(tmp_path, variables, block=2)) == {
+        "Biceps @ L": Signal(X[:20], 200, "uV", start=9),
+        "Biceps @ R": Signal(Y[:20], 200, "mV", start=9),
+    }
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [
+        {"dt": 0.01, "fs": 2000},
+        {"fs": 2000, "dt": 0.01},
+        {"frameRate": 100, "samplingRate": 2000},
+        {"rate": 100, "info": {"fs": 2000}},
+        {"dt_emg": 0.01, "fs_emg": 2000},
+    ],
+)
+def test_rates_in_conflict_are_named_and_a_given_one_settles_them(tmp_path, rates):
+    with pytest.warns(MyofuseWarning, match=r"more than one rate.*100 Hz.*2000 Hz is used.*rate="):
+        assert mat(tmp_path, rates | {"emg": X})["emg"].rate == 2000
+    for rate in (100, 2000):
+        assert mat(tmp_path, rates | {"emg": X}, rate=rate)["emg"].rate == rate
+
+
+def test_rates_that_agree_or_that_times_settle_need_no_warning(tmp_path):
+    assert mat(tmp_path, {"dt": 0.000488, "fs": 2048, "emg": X})["emg"].rate == 2048
+    assert mat(tmp_path, {"dt": 0.01, "fs": 200, "t": X / 200, "emg": X})["emg"].rate == 200
+
+
+def test_a_channel_may_be_named_like_a_rate(tmp_path):
+    recording = mat(tmp_path, {"FS": X % 2, "SR": Y + 2, "Hz": [200, 200], "rate": 200})
+    assert dict(recording) == {"FS": Signal(X % 2, 200), "SR": Signal(Y + 2, 200)}
+
+
+def test_a_matrix_without_names_may_open_with_its_times(tmp_path):
+    assert dict(mat(tmp_path, {"log": np.c_[X / 200, Y]})) == {"log2": Signal(Y, 200)}

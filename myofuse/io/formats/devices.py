@@ -1,0 +1,85 @@
+"""The stamps and counters that a device sends with its samples.
+
+A logger stamps a row when it arrives, which over a radio link is late and in bursts. What the
+device itself says of each sample is better.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from myofuse.io.formats.contents import Channel, Clock
+from myofuse.io.formats.labels import as_clock, words
+from myofuse.signals.arrays import Array
+
+# ROS names a message's fields by their path, and may part the stamp into two whole numbers.
+_ROS_STAMP = re.compile(r"(.*?)(header[./]stamp)(?:[./]secs?)?")
+_COUNTER = re.compile(
+    r"n?seq(?:uence)?(?:no|num|number)?|counter"
+    r"|(?:sample|packet|frame)(?:index|idx|no|nr|num|number|count|counter|id)"
+)
+_SAME_CLOCK = 1.0  # seconds; a device that differs by more was never set to the logger's time
+
+
+def with_own_times(channels: list[Channel], notes: list[str]) -> list[Channel]:
+    """Move channels onto their device's stamps, and give their clock its counter."""
+    by_name = {c.name: c for c in channels}
+    moved: dict[Channel, Channel] = {}
+    for name, stamp in by_name.items():
+        found = _ROS_STAMP.fullmatch(name)
+        if found and (own := _own_clock(stamp, found[1] + found[2], by_name)):
+            topic = [c for c in channels if c.name.startswith(found[1]) and c.clock is stamp.clock]
+            rows = np.isfinite(stamp.values)
+            if not any(np.isfinite(c.values[~rows]).any() for c in topic):
+                moved |= {c: replace(c, values=c.values[rows], clock=own) for c in topic}
+                notes.append(f"{name!r} gives the times of its topic.")
+    return _with_counts([moved.get(c, c) for c in channels])
+
+
+def unwrapped(counter: Array) -> Array | None:
+    """Return the sample numbers that a wrapping counter stands for, if it does count samples."""
+    if len(counter) < 2 or not (counter == np.round(counter)).all():
+        return None
+    wrap = 2 ** np.ceil(np.log2(counter.max(initial=0) + 1))  # devices count in 4 to 32 bits
+    steps = np.diff(counter) % wrap
+    return np.r_[0, np.cumsum(steps)] if steps.min() >= 1 == np.median(steps) else None
+
+
+def _own_clock(stamp: Channel, path: str, by_name: dict[str, Channel]) -> Clock | None:
+    rows, seconds = np.isfinite(stamp.values), stamp.values
+    if stamp.name != path:
+        parts = (f"{path}{mark}{name}" for mark in "./" for name in ("nsec", "nsecs", "nanosec"))
+        if (fraction := next((by_name[part] for part in parts if part in by_name), None)) is None:
+            return None
+        seconds = seconds + 1e-9 * fraction.values
+    stamps = seconds[rows]
+    if len(stamps) < 2 or not stamps[-1] > stamps[0]:  # many devices leave the stamp at zero
+        return None
+    # A Unix time tells its own unit, in whatever order the messages came.
+    unix = as_clock("time", stamps[[0, -1]])
+    if unix is not None and unix.absolute:
+        stamps = stamps * 10.0 ** np.round(np.log10(unix.stamps[0] / stamps[0]))
+    if stamp.clock is None:
+        return Clock(path, stamps, absolute=True)
+    delays = stamp.clock.stamps[rows] - stamps
+    if not np.ptp(delays) < 0.1 * (stamps[-1] - stamps[0]) + _SAME_CLOCK:
+        return None
+    if np.abs(delays).max() < 1e-5:  # the logger has used these stamps already
+        return None
+    offset = 0.0 if abs(np.median(delays)) < _SAME_CLOCK else delays.min()
+    return Clock(path, stamps + offset, absolute=stamp.clock.absolute)
+
+
+def _with_counts(channels: list[Channel]) -> list[Channel]:
+    """Where devices have rows of their own, each row gets the count of its device."""
+    counts: dict[Clock, Array] = {}
+    for c in channels:
+        if c.clock and _COUNTER.fullmatch("".join(words(re.split("[./]", c.name)[-1]))):
+            rows = np.isfinite(c.values)
+            numbers = unwrapped(counter := c.values[rows])
+            # A column that only numbers the rows knows nothing of lost samples.
+            if numbers is not None and not (counter[0] <= 1 and (np.diff(counter) == 1).all()):
+                counts.setdefault(c.clock, np.full(len(rows), np.nan))[rows] = numbers
+    counted = {clock: replace(clock, counts=numbers) for clock, numbers in counts.items()}
+    return [replace(c, clock=counted[c.clock]) if c.clock in counted else c for c in channels]
