@@ -10,9 +10,20 @@ from myofuse.signals.signal import Signal
 from myofuse.signals.version import VERSION
 
 if TYPE_CHECKING:
-    from myofuse import datasets, evaluation, features, filters, fusion, recipes, report, sysid
+    from myofuse import (
+        datasets,
+        evaluation,
+        features,
+        filters,
+        fusion,
+        live,
+        recipes,
+        report,
+        sysid,
+    )
     from myofuse.datasets import read, write
-    from myofuse.recipes import Model, fit, load
+    from myofuse.recipes import Model, find_offset, fit, load
+    from myofuse.recipes.regressor import Regressor
     from myofuse.report import compare
 
 __version__ = VERSION
@@ -22,14 +33,17 @@ __all__ = [
     "MyofuseError",
     "MyofuseWarning",
     "Recording",
+    "Regressor",
     "Signal",
     "compare",
     "datasets",
     "evaluation",
     "features",
     "filters",
+    "find_offset",
     "fit",
     "fusion",
+    "live",
     "load",
     "read",
     "recipes",
@@ -41,7 +55,9 @@ __all__ = [
 
 _HOMES = {
     "Model": "recipes",
+    "Regressor": "recipes.regressor",
     "compare": "report",
+    "find_offset": "recipes",
     "fit": "recipes",
     "load": "recipes",
     "read": "datasets",

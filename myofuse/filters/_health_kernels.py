@@ -15,6 +15,10 @@ samples have repeated the last; the recent share that did so far out; whether th
 WHITE, HUMMING, CLIPPED = 0.6, 0.75, 0.4
 """The whiteness, share of hum and share of pinned samples above which a frame looks faulty."""
 
+DEAD = 1e-4
+"""The share of its resting power in training below which a channel is dead."""
+
+_REST_VARIES = 4.0  # in power, within a sitting
 _FLAT, _SATURATION, _NOISE = int(Fault.FLAT), int(Fault.SATURATION), int(Fault.NOISE)
 _HUM, _DROPOUT = int(Fault.HUM), int(Fault.DROPOUT)
 
@@ -56,9 +60,11 @@ def examine(
 
 
 @subroutine
-def _suspicion(row: Array, limits: Array, effort: float) -> int:
+def _suspicion(row: Array, limits: Array, effort: float, scale: float) -> int:
     """Return the fault that one frame suggests. `limits` is a row of `HealthCheck.limits`."""
-    _, dead, longest_still, noise, hum, white_by_nature = limits
+    peak, dead, longest_still, noise, hum, white_by_nature = limits
+    if white_by_nature and 1 < scale < peak * DEAD / dead:
+        scale = 1.0  # no more than a contraction that has not let up yet
     if np.isnan(row[POWER]):
         return _DROPOUT
     if row[STILL] > longest_still:
@@ -66,11 +72,11 @@ def _suspicion(row: Array, limits: Array, effort: float) -> int:
     if row[PINNED] > CLIPPED:
         return _SATURATION
     loudness = min(row[RECENT], 4 * row[POWER])  # a spike's echo in the recent power is no fault
-    if row[HUM] > HUMMING and loudness > hum:
+    if row[HUM] > HUMMING and loudness > hum * max(scale, 1.0):
         return _HUM
-    if row[WHITENESS] > WHITE and loudness > noise * (effort if white_by_nature else 1.0):
+    if row[WHITENESS] > WHITE and loudness > noise * max(effort if white_by_nature else 1.0, scale):
         return _NOISE
-    return _FLAT if row[POWER] < dead and not row[STILL] else 0
+    return _FLAT if row[POWER] < dead * min(scale, 1.0) and not row[STILL] else 0
 
 
 @subroutine
@@ -88,23 +94,60 @@ def _effort(symptoms: Array, limits: Array, channel: int) -> float:
     return effort
 
 
+@subroutine
+def _follow_scale(symptoms: Array, limits: Array, rise: float, memory: Array) -> float:
+    """Return the change of power that is common to all channels, or 1 if there is none.
+
+    It is judged by each one's quietest power of late, over its resting power in training.
+    """
+    live, leapt = 0, 0
+    for c in range(len(limits)):
+        if symptoms[c, POWER] > 0 and limits[c, 1] > 0:
+            live += 1
+            leapt += memory[c, 1] > 0 or symptoms[c, RECENT] > 4 * limits[c, 0]
+    # When nearly all leap at once, the gain has been switched, and the past says nothing.
+    afresh = 4 * leapt >= 3 * live
+    least, second, most = np.inf, np.inf, 0.0
+    for c in range(len(limits)):
+        if symptoms[c, POWER] > 0 and limits[c, 1] > 0:
+            level = max(symptoms[c, POWER], symptoms[c, RECENT]) * DEAD / limits[c, 1]
+            quiet = level if afresh or memory[c, 5] == 0 else min(level, rise * memory[c, 5])
+            memory[c, 5], most = quiet, max(most, level)
+            least, second = min(least, quiet), min(second, max(least, quiet))
+    if live < 2:
+        return 1.0
+    floor = second if live > 4 else least  # among many, one may really have been lost
+    return floor if floor > _REST_VARIES else min(most * _REST_VARIES, 1.0)
+
+
 @kernel
 def judge(
-    symptoms: Array, limits: Array, confirm: float, release: float, startle: float, memory: Array
+    symptoms: Array,
+    limits: Array,
+    confirm: float,
+    release: float,
+    startle: float,
+    rise: float,
+    memory: Array,
 ) -> Array:
     """Return each frame's confirmed fault and whether it is usable, shape (frames, channels, 2).
 
-    `confirm`, `release` and `startle` are in frames. `memory` has shape (channels, 5).
+    `confirm`, `release` and `startle` are in frames. `rise` is the factor a frame by which the
+    memory of the quietest power may grow; with 0, the scale is not followed. `memory` has shape
+    (channels, 6).
     """
     verdicts = np.empty((len(symptoms), len(limits), 2))
     for t in range(len(symptoms)):
+        scale = _follow_scale(symptoms[t], limits, rise, memory) if rise else 1.0
         for c in range(len(limits)):
             row = symptoms[t, c]
-            fault, evidence, calm, wary, before = memory[c]
+            fault, evidence, calm, wary, before, _ = memory[c]
             loud = row[RECENT] > limits[c, 3]
-            suspicion = _suspicion(row, limits[c], _effort(symptoms[t], limits, c) if loud else 1.0)
+            suspicion = _suspicion(
+                row, limits[c], _effort(symptoms[t], limits, c) if loud else 1.0, scale
+            )
             # A fault takes a few frames to show its kind, so a leap past the peak waits them out.
-            leap = row[POWER] > 4 * limits[c, 0] and row[POWER] > 16 * before
+            leap = row[POWER] > 4 * limits[c, 0] * max(scale, 1.0) and row[POWER] > 16 * before
             wary = startle if leap else max(wary - 1, 0.0)
             if suspicion:
                 # Bursts and spikes pass for noise or hum for a moment, so those take twice as long.

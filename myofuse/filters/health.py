@@ -1,5 +1,6 @@
 """Causal detection of a failing EMG electrode."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from myofuse.signals.storable import storable
 
 _RECENT_SECONDS = 0.06
 _STARTLE_SECONDS = 0.06
+_TENFOLD_SECONDS = 20.0  # in which the memory of a channel's quietest power may rise tenfold
 _MARGIN = 9.0  # in power: three times the amplitude
 
 
@@ -36,6 +38,8 @@ class HealthCheck:
         In seconds.
     throughout : tuple of int
         For each channel, the `Fault` that it had for most of the training data.
+    follows_scale : bool
+        Whether the limits move with a change of scale that is common to all channels.
     """
 
     powers: FrameMoments
@@ -44,6 +48,7 @@ class HealthCheck:
     confirm: float
     release: float
     throughout: tuple[int, ...]
+    follows_scale: bool = False
     causal = True
 
     @property
@@ -60,12 +65,30 @@ class HealthCheck:
                 f"The check was fitted to {len(self.far)} channel(s), but the array has shape "
                 f"{x.shape}. Time is axis 0."
             )
-        examining, memory = state or (None, np.zeros((x.shape[1], 5)))
+        examining, memory = state or (None, np.zeros((x.shape[1], 6)))
         symptoms, examining = self._examine(x, examining)
         waits = self.rate * self.confirm, self.rate * self.release, self.rate * _STARTLE_SECONDS
+        rise = 10 ** (1 / (self.rate * _TENFOLD_SECONDS)) if self.follows_scale else 0.0
         memory = memory.copy()
-        verdicts = judge(symptoms, self.limits, *waits, memory)
+        verdicts = judge(symptoms, self.limits, *waits, rise, memory)
         return verdicts.reshape(len(verdicts), 2 * x.shape[1]), (examining, memory)
+
+    def sizes(self, trials: Sequence[Array]) -> tuple[float, float]:
+        """Return the typical channel's resting and peak amplitudes, over those in training."""
+        from myofuse.filters import _health_kernels as k
+
+        symptoms = np.concatenate([self._examine(x, None)[0] for x in trials])
+        alive = np.isfinite(self.limits[:, 0]) & ((symptoms[:, :, k.POWER] > 0).sum(axis=0) > 1)
+        ratios = [
+            (
+                np.quantile(own[:, k.POWER], 0.02) * k.DEAD / self.limits[c, 1],
+                np.quantile(own[:, k.RECENT], 0.99) / self.limits[c, 0],
+            )
+            for c in np.flatnonzero(alive)
+            for own in [symptoms[symptoms[:, c, k.POWER] > 0, c]]
+        ]
+        rest, peak = np.sqrt(np.median(ratios, axis=0)) if ratios else (1, 1)
+        return float(rest), float(peak)
 
     def _examine(self, x: Array, state: State) -> tuple[Array, State]:
         from myofuse.filters._health_kernels import examine
@@ -85,7 +108,8 @@ class SensorHealth(FilterBase):
 
     Loudness alone is never a fault. Noise and hum must have their own spectrum, and also three
     times the amplitude that the channel had with such a spectrum in training. Where healthy EMG
-    is itself white, as at 200 Hz, noise must also stand out from the other channels.
+    is itself white, as at 200 Hz, noise must also stand out from the other channels. A change of
+    scale that is common to all channels, such as another unit, moves the limits with it.
 
     A frame is unusable from the first suspicion, and the fault is confirmed if that lasts.
     Each channel gives two columns: its confirmed `Fault`, and 1 where the frame is usable.
@@ -121,7 +145,7 @@ class SensorHealth(FilterBase):
         check = replace(check, limits=limits)
         faults = np.vstack([check.step(t, None)[0][:, ::2] for t in trials]).astype(int)
         chronic = (_chronic(faults[:, c], symptoms[:, c], self.rate) for c in channels)
-        return replace(check, throughout=tuple(map(int, chronic)))
+        return replace(check, throughout=tuple(map(int, chronic)), follows_scale=True)
 
 
 def _habits(trials: list[Array], rate: float) -> tuple[float, float, float]:
@@ -166,7 +190,7 @@ def _limits(symptoms: Array, longest_still: float, rate: float) -> tuple[float, 
     white_by_nature = natural.all() or np.mean(natural[loudest]) < 0.5
     return (
         peak,
-        1e-4 * np.quantile(sound[:, k.POWER], 0.02),
+        k.DEAD * np.quantile(sound[:, k.POWER], 0.02),
         longest_still,
         _MARGIN * usual(sound[:, k.WHITENESS] > 0.9 * k.WHITE, median / 4),
         _MARGIN * usual(sound[:, k.HUM] > k.HUMMING, strong / _MARGIN),

@@ -73,3 +73,16 @@ class Calibration:
         low, high = self.quantiles[below], self.quantiles[below + 1]
         width: Array | float = low + (place - below) * (high - low)
         return width if estimates.spread is None else width * estimates.spread
+
+    def describe(self, targets: Sequence[str], units: Sequence[str]) -> list[str]:
+        """Return the lines of a model's summary that give its errors."""
+        kind = "Held-out" if self.held_out else "Training"
+        sizes = zip(units, np.ravel(self.rmse), np.ravel(self.nrmse), strict=True)
+        texts = [
+            f"RMSE {f'{rmse:.3g} {unit}'.strip()}, {nrmse:.2f} of the target's standard deviation"
+            for unit, rmse, nrmse in sizes
+        ]
+        if self.quantiles.ndim == 1:
+            return [f"{kind} error: {texts[0]}"]
+        width, rows = max(map(len, targets)), zip(targets, texts, strict=True)
+        return [f"{kind} errors:", *(f"  {name:{width}}  {text}" for name, text in rows)]

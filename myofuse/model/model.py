@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +19,14 @@ from myofuse.model.protocol import Estimates, Estimator
 from myofuse.model.roles import Roles
 from myofuse.model.stream import Stream, open_stream
 from myofuse.model.training import Recordings, TrainingData, as_recordings
+from myofuse.model.training_checks import Turn, unwrapped, with_channels, without_codes
+from myofuse.model.trust.adaptation import adapt
+from myofuse.model.trust.correction import Correction
+from myofuse.model.trust.experience import Experience
+from myofuse.model.trust.inspection import Inspection
+from myofuse.model.trust.timing import Timing
+from myofuse.model.trust.verdict import Verdict
+from myofuse.model.trust.watch import Watched
 from myofuse.signals.arrays import Array, runs, within
 from myofuse.signals.errors import FileFormatError, InvalidValueError, NotCausalError, warn
 from myofuse.signals.files import PathLike
@@ -49,6 +58,16 @@ class Model:
         The fitted parts.
     calibration : Calibration
         The errors on which intervals rest.
+    experience : Experience or None
+        A sample of the training data, for `check` and `adapt`. Older files have none.
+    correction : Correction or None
+        What `adapt` does to the inputs before the estimator gets them.
+    timing : Timing or None
+        The estimate's delay, and what the training data say of the clocks.
+    turns : dict of str to Turn
+        The range into which each target that wraps is brought.
+    changes : tuple of str
+        What the latest `adapt` changed, in sentences.
     """
 
     recipe: str
@@ -56,6 +75,11 @@ class Model:
     unit: str | tuple[str, ...]
     estimator: Estimator
     calibration: Calibration
+    experience: Experience | None = None
+    correction: Correction | None = None
+    timing: Timing | None = None
+    turns: dict[str, Turn] = field(default_factory=dict)
+    changes: tuple[str, ...] = ()
 
     @property
     def rate(self) -> float:
@@ -77,10 +101,12 @@ class Model:
         """Each target's unit."""
         return (self.unit,) if isinstance(self.unit, str) else self.unit
 
-    @property
-    def _runtime(self) -> Estimator:
+    @cached_property
+    def _runtime(self) -> Watched:
         """What turns a user's samples into estimates, in batch and in a stream alike."""
-        return self.estimator
+        return Watched(
+            self.estimator, self.roles.among(self.inputs), self.experience, self.correction
+        )
 
     @property
     def causal(self) -> bool:
@@ -94,7 +120,8 @@ class Model:
         -------
         Signal, or Recording for a list of targets
             At `rate`, on the recording's clock, in the target's unit. It is NaN, with a
-            warning, wherever the inputs cannot support an estimate.
+            warning, wherever the inputs cannot support an estimate. There is a warning too if
+            `check` would object.
         """
         estimates, start = self._estimate(recording)
         return self._labelled(estimates.values, start)
@@ -141,22 +168,59 @@ class Model:
         """
         import pandas as pd
 
-        trials = as_recordings(recordings)
-        measured = [
-            [_in_unit(name, trial[name], unit) for trial in trials]
-            for name, unit in zip(self.targets, self.units, strict=True)
-        ]
+        trials = self._as_in_training(recordings)
         estimates = [self._signals(e.values, start) for e, start in map(self._estimate, trials)]
         rows = [
-            score(y, [estimate[name] for estimate in estimates])
-            for name, y in zip(self.targets, measured, strict=True)
+            score([trial[name] for trial in trials], [estimate[name] for estimate in estimates])
+            for name in self.targets
         ]
         return pd.DataFrame(rows, index=pd.Index(self.targets, name="target"))
+
+    def check(self, recording: Mapping[str, Signal]) -> Verdict:
+        """Say whether the model can be trusted on a recording, from its inputs alone.
+
+        It objects to inputs that are unlike those of training, and names the likely cause: another
+        unit or gain, channels swapped or turned, or effort, movement or rest beyond the training.
+        A change that looks like a gentler or stronger effort within the training range is missed.
+
+        Returns
+        -------
+        Verdict
+            With ``ok`` and ``findings``. It prints as sentences that say what to do.
+        """
+        return Inspection.run(self._runtime, as_recording(recording)).verdict()
+
+    def adapt(self, recordings: Recordings) -> Model:
+        """Return a new model for another sitting, from a short calibration in that sitting.
+
+        With the target measured, about ten seconds that span the usual efforts will do. The
+        channels' gains and order are corrected as far as that lowers the held-out error, ``auto``
+        is refitted on old and new data, and the intervals are renewed. Without the target, only
+        what the inputs can show is corrected, such as a unit or a turned armband.
+
+        The old recordings are not needed, and the result can be adapted again. Its `summary`
+        says what changed.
+
+        Parameters
+        ----------
+        recordings : Recording or list of Recording
+        """
+        trials = self._as_in_training(recordings, self.inputs)
+        adapted = adapt(self._runtime, self.calibration, trials)
+        return replace(
+            self,
+            estimator=adapted.runtime.estimator,
+            calibration=adapted.calibration,
+            experience=adapted.runtime.experience,
+            correction=adapted.runtime.correction,
+            changes=adapted.changes,
+        )
 
     def health(self, recording: Mapping[str, Signal]) -> pd.DataFrame:
         """Return which inputs were out, and when.
 
         ``auto`` finds flat lines, saturation, noise, hum and dropouts; other recipes, dropouts.
+        A change of scale that is common to all channels is no fault: `check` reports that.
 
         Returns
         -------
@@ -166,8 +230,9 @@ class Model:
         """
         import pandas as pd
 
-        frames, start = self._runtime.frontend.run(as_recording(recording))
-        faults = self._runtime.step(frames, None)[0].faults_in(frames)
+        run = Inspection.run(self._runtime, as_recording(recording))
+        run = run.rescaled() if run.misled else run
+        faults, start = run.estimates.faults_in(run.frames), run.start
         rows = [
             (name, Fault(code).name.lower(), *(start + span / self.rate))
             for name, codes in zip(self.inputs, faults.T, strict=True)
@@ -179,7 +244,7 @@ class Model:
 
     def calibrate(self, recordings: Recordings) -> Model:
         """Return this model with intervals set by its errors on recordings that it never saw."""
-        data = TrainingData(as_recordings(recordings), Roles(self.roles.target, self.inputs))
+        data = TrainingData(self._as_in_training(recordings), self._runtime.roles)
         return replace(self, calibration=measure_errors(self._runtime, data, held_out=True))
 
     def stream(self, *, wait: float | None = None, level: float = 0.9) -> Stream:
@@ -208,10 +273,13 @@ class Model:
             f"Recipe: {self.recipe}",
             f"Inputs: {', '.join(self.inputs)}",
             f"Estimates: {self.rate:g} Hz, {'causal' if self.causal else 'offline (looks ahead)'}",
-            *self._error_lines(),
+            *self.calibration.describe(self.targets, self.units),
+            *(self.timing.describe(self.targets) if self.timing else ()),
         ]
         if unused := [name for name in self.roles.inputs if name not in self.inputs]:
             lines.insert(3, f"Not used: {', '.join(unused)}")
+        if self.changes:
+            lines += ["", *self.changes]
         return "\n".join([*lines, "", str(self.estimator)])
 
     def save(self, path: PathLike) -> None:
@@ -219,19 +287,33 @@ class Model:
         write_archive(self, path)
 
     def _estimate(self, recording: Mapping[str, Signal]) -> tuple[Estimates, float]:
-        frames, start = self._runtime.frontend.run(as_recording(recording))
-        estimates, _ = self._runtime.step(frames, None)
-        if (blind := np.isnan(estimates.values).reshape(len(frames.values), -1).any(axis=1)).any():
+        run = Inspection.run(self._runtime, as_recording(recording))
+        if findings := run.objections():
+            warn(" ".join(["Do not trust this estimate.", *findings]))
+        faults = run.estimates.faults
+        if len(run.blind):
             warn(
-                f"The estimate is NaN for {blind.sum() / self.rate:g} s, first at "
-                f"{start + blind.argmax() / self.rate:g} s: inputs that it needs are unusable."
+                f"The estimate is NaN for {len(run.blind) / self.rate:g} s, first at "
+                f"{run.blind[0]:g} s: inputs that it needs are unusable."
             )
-        elif estimates.faults is not None and (out := estimates.faults.any(axis=0)).any():
+        elif faults is not None and (out := faults.any(axis=0)).any() and not run.misled:
             warn(
                 f"The estimate went on without {', '.join(np.array(self.inputs)[out])} for part of "
                 "the recording. Model.health tells when and why."
             )
-        return estimates, start
+        return run.estimates, run.start
+
+    def _as_in_training(
+        self, recordings: Recordings, inputs: Sequence[str] = ()
+    ) -> list[Recording]:
+        """Return recordings with the targets that they have in the model's units and turns."""
+        trials = []
+        for trial in as_recordings(recordings):
+            units = {n: u for n, u in zip(self.targets, self.units, strict=True) if n in trial}
+            mended = without_codes(trial, list(units), inputs)
+            mended = with_channels(mended, {n: _in_unit(n, mended[n], u) for n, u in units.items()})
+            trials.append(unwrapped(mended, {n: t for n, t in self.turns.items() if n in trial}))
+        return trials
 
     def _signals(self, values: Array, start: float) -> dict[str, Signal]:
         columns = zip(self.targets, self.units, values.reshape(len(values), -1).T, strict=True)
@@ -240,18 +322,6 @@ class Model:
     def _labelled(self, values: Array, start: float) -> Any:
         signals = self._signals(values, start)
         return Recording(signals) if self.roles.several else signals[self.targets[0]]
-
-    def _error_lines(self) -> list[str]:
-        errors, kind = self.calibration, "Held-out" if self.calibration.held_out else "Training"
-        sizes = zip(self.units, np.ravel(errors.rmse), np.ravel(errors.nrmse), strict=True)
-        texts = [
-            f"RMSE {f'{rmse:.3g} {unit}'.strip()}, {nrmse:.2f} of the target's standard deviation"
-            for unit, rmse, nrmse in sizes
-        ]
-        if not self.roles.several:
-            return [f"{kind} error: {texts[0]}"]
-        width, rows = max(map(len, self.targets)), zip(self.targets, texts, strict=True)
-        return [f"{kind} errors:", *(f"  {name:{width}}  {text}" for name, text in rows)]
 
     def __repr__(self) -> str:
         return (

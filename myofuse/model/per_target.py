@@ -1,10 +1,12 @@
 """Several targets by a recipe that knows only one: an estimator a target, side by side."""
 
 import textwrap
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from myofuse.model.calibration import Calibration
 from myofuse.model.frontend import Frames, Frontend
@@ -23,6 +25,10 @@ def fit_estimator(recipe: Recipe, data: TrainingData) -> Estimator:
         return recipe.fit(data)
     names = data.roles.targets
     estimators = [recipe.fit(data.for_target(name)) for name in track(names, "Fitting targets")]
+    return _side_by_side(names, estimators)
+
+
+def _side_by_side(names: tuple[str, ...], estimators: Sequence[Estimator]) -> "PerTarget":
     if len(rates := {estimator.frontend.rate for estimator in estimators}) > 1:
         raise InvalidValueError(
             f"The recipe estimates its targets at {sorted(rates)} Hz, and a model has one rate. "
@@ -63,6 +69,31 @@ class PerTarget:
         """The estimators' own, if each cross-validates itself."""
         own = [c for e in self.estimators if (c := getattr(e, "calibration", None))]
         return Calibration.stack(own) if len(own) == len(self.estimators) else None
+
+    @property
+    def amplitude_columns(self) -> NDArray[np.intp] | None:
+        """Where the frames hold each channel's amplitude, if the first estimator knows of all."""
+        first, (columns, channels) = self.estimators[0], self._places[0]
+        own = getattr(first, "amplitude_columns", None)
+        if own is None or channels != list(range(len(self.frontend.channels))):
+            return None
+        return np.array(columns)[own]
+
+    @property
+    def amplitude_offsets(self) -> Array:
+        """What to add to `amplitude_columns`."""
+        return np.asarray(getattr(self.estimators[0], "amplitude_offsets", ()))
+
+    @property
+    def adapt(self) -> Callable[[TrainingData], "PerTarget"] | None:
+        """What refits every estimator on new data; None unless they all can."""
+        refits = [refit for e in self.estimators if (refit := getattr(e, "adapt", None))]
+
+        def adapt(data: TrainingData) -> PerTarget:
+            pairs = zip(refits, self.targets, strict=True)
+            return _side_by_side(self.targets, [refit(data.for_target(n)) for refit, n in pairs])
+
+        return adapt if len(refits) == len(self.estimators) else None
 
     @cached_property
     def _places(self) -> list[tuple[list[int], list[int]]]:

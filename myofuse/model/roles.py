@@ -69,6 +69,11 @@ class Roles:
         """Every input: EMG, then gyroscopes, MMG and the others."""
         return self.emg + self.gyro + self.mmg + self.other
 
+    def among(self, inputs: Iterable[str]) -> "Roles":
+        """Return the roles with only some of the inputs."""
+        kept, groups = set(inputs), (self.emg, self.gyro, self.mmg, self.other)
+        return Roles(self.target, *(tuple(n for n in group if n in kept) for group in groups))
+
 
 def _targets(recording: Recording, target: Names) -> tuple[str, ...]:
     targets = tuple(recording.match(target)) if isinstance(target, Iterable) else ()

@@ -77,10 +77,14 @@ class TrainingData:
     ----------
     channels : dict of str to Channel
         Each input's rate and unit, taken from the first recording.
+    recordings, roles
+        As given, but for what `checked` mends.
+    turns : dict of str to Turn
+        For each target that was unwrapped.
     """
 
     def __init__(self, recordings: Sequence[Recording], roles: Roles) -> None:
-        self.recordings, self.roles = checked(recordings, roles), roles
+        self.recordings, self.roles, self.turns = checked(recordings, roles)
         self.channels = {name: _describe(name, self.recordings[0][name]) for name in roles.inputs}
         self._results: dict[Hashable, Any] = {}
 
@@ -196,7 +200,7 @@ class _OneTarget(TrainingData):
     """One target's view of training data that have several, whose filtering it shares."""
 
     def __init__(self, whole: TrainingData, name: str) -> None:
-        self.recordings, self.channels = whole.recordings, whole.channels
+        self.recordings, self.channels, self.turns = whole.recordings, whole.channels, whole.turns
         self.roles, self._whole = replace(whole.roles, target=name), whole
 
     def once(self, key: object, compute: Callable[[], _Result]) -> _Result:

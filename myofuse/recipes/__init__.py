@@ -8,6 +8,8 @@ from myofuse.model.model import Model, load
 from myofuse.model.protocol import BlockEstimator, Estimates, Estimator, Recipe
 from myofuse.model.stream import Stream
 from myofuse.model.training import TrainingData
+from myofuse.model.trust.clocks import Offset, find_offset
+from myofuse.model.trust.verdict import Finding, Verdict
 from myofuse.recipes.auto.recipe import Auto
 from myofuse.recipes.auto.selection import Candidate
 from myofuse.recipes.catalogue import get_recipe, recipe_names
@@ -30,16 +32,20 @@ __all__ = [
     "Estimates",
     "Estimator",
     "Ferreira2005",
+    "Finding",
     "Lopez2009",
     "Model",
+    "Offset",
     "Pipeline",
     "Recipe",
     "Stream",
     "TrainingData",
+    "Verdict",
     "Wang2006",
     "Xi2020",
     "Xi2020OpenLoop",
     "Xi2020Rival",
+    "find_offset",
     "fit",
     "get_recipe",
     "load",

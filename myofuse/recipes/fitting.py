@@ -1,10 +1,14 @@
 """Fitting a recipe to recordings."""
 
-from myofuse.model.model import Model, measure_errors
+from myofuse.model.calibration import Calibration
+from myofuse.model.model import Model
 from myofuse.model.per_target import fit_estimator
 from myofuse.model.protocol import Recipe
 from myofuse.model.roles import Names, Roles
 from myofuse.model.training import Recordings, TrainingData, as_recordings
+from myofuse.model.trust.experience import Experience
+from myofuse.model.trust.gauge import Gauge
+from myofuse.model.trust.timing import Timing, opening
 from myofuse.recipes.catalogue import get_recipe
 from myofuse.recipes.describe import describe
 
@@ -50,7 +54,19 @@ def fit(
 def fit_recipe(recipe: str | Recipe, data: TrainingData) -> Model:
     """Fit one recipe. Recipes fitted to the same `data` share its filtering."""
     estimator = fit_estimator(get_recipe(recipe), data)
-    calibration = getattr(estimator, "calibration", None)
-    calibration = calibration or measure_errors(estimator, data, held_out=False)
-    name = recipe if isinstance(recipe, str) else describe(recipe)
-    return Model(name, data.roles, data.unit, estimator, calibration)
+    trials, calibration = data.frames(estimator.frontend), getattr(estimator, "calibration", None)
+    # An estimator that has validated itself need only be run for long enough to time it.
+    frames = opening(trials.frames, estimator.frontend.rate) if calibration else trials.frames
+    estimates = [estimator.step(trial, None)[0] for trial in frames]
+    calibration = calibration or Calibration.measure(estimates, trials.targets, held_out=False)
+    gauge = Gauge.design(estimator, data.roles, data.recordings)
+    return Model(
+        recipe if isinstance(recipe, str) else describe(recipe),
+        data.roles,
+        data.unit,
+        estimator,
+        calibration,
+        experience=Experience.fit(gauge, data, calibration),
+        timing=Timing.measure(estimates, trials, gauge, data),
+        turns=data.turns,
+    )

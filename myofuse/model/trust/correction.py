@@ -1,0 +1,122 @@
+"""What brings a new sitting's channels back to those that a model was trained on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myofuse.model.frontend import Channel, Columns, Frames, Frontend, unit_factor
+from myofuse.model.training_checks import with_channels
+from myofuse.signals.arrays import Array
+from myofuse.signals.blocks import State
+from myofuse.signals.recording import Recording
+from myofuse.signals.storable import storable
+
+
+@storable("recipes.Correction")
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """Input i of the estimator is ``gains[i] * channel[sources[i]] + offsets[i]``.
+
+    Attributes
+    ----------
+    channels : tuple of Channel
+        The inputs as they now arrive, with the estimator's names and in its order.
+    sources : ndarray of int, shape (channels,)
+        A permutation.
+    gains, offsets : ndarray, shape (channels,)
+    """
+
+    channels: tuple[Channel, ...]
+    sources: NDArray[np.intp]
+    gains: Array
+    offsets: Array
+
+    @classmethod
+    def none(cls, channels: Sequence[Channel]) -> "Correction":
+        """Return the correction that changes nothing."""
+        count = len(channels)
+        return cls(tuple(channels), np.arange(count), np.ones(count), np.zeros(count))
+
+    @cached_property
+    def routes(self) -> list[tuple[str, str, float, float]]:
+        """Each input's name, its source's name, its gain and its offset."""
+        names = [channel.name for channel in self.channels]
+        sources = [names[i] for i in self.sources]
+        return list(zip(names, sources, self.gains.tolist(), self.offsets.tolist(), strict=True))
+
+    @cached_property
+    def places(self) -> NDArray[np.intp]:
+        """For each arriving channel, the estimator's input that it feeds."""
+        return np.argsort(self.sources)
+
+    def moving(
+        self, sources: NDArray[np.intp], gains: Array, trained: Sequence[Channel], means: Array
+    ) -> "Correction":
+        """Return this followed by a new order and gains that keep each input at its training level.
+
+        `means` are the inputs' means after this correction; NaN where a channel has a true zero.
+        """
+        offsets = np.nan_to_num([channel.level for channel in trained] - gains * means[sources])
+        total = gains * self.gains[sources], gains * self.offsets[sources] + offsets
+        return Correction(self.channels, self.sources[sources], *total)._with_levels(trained)
+
+    def _with_levels(self, trained: Sequence[Channel]) -> "Correction":
+        """Give each channel the typical value that the correction turns into the training one."""
+        levels = ([channel.level for channel in trained] - self.offsets) / self.gains
+        pairs = zip(self.channels, levels[self.places].tolist(), strict=True)
+        return replace(self, channels=tuple(replace(c, level=level) for c, level in pairs))
+
+    def apply(self, recording: Recording, trained: Sequence[Channel]) -> Recording:
+        """Return the recording with its inputs as the estimator, with these channels, gets them."""
+        units, signals = {channel.name: channel.unit for channel in self.channels}, {}
+        for (name, source, gain, offset), channel in zip(self.routes, trained, strict=True):
+            signal = recording[source]
+            values = gain * unit_factor(source, signal.unit, units[source]) * signal.values + offset
+            signals[name] = replace(signal, values=values, unit=channel.unit)
+        return with_channels(recording, signals)
+
+
+@dataclass(frozen=True, eq=False)
+class CorrectedFrontend:
+    """A front end behind a correction. Its frames keep the estimator's order of channels."""
+
+    correction: Correction
+    frontend: Frontend
+
+    @property
+    def channels(self) -> tuple[Channel, ...]:
+        """The inputs as they arrive."""
+        return self.correction.channels
+
+    @property
+    def rate(self) -> float:
+        """Of the frames, in Hz."""
+        return self.frontend.rate
+
+    @property
+    def causal(self) -> bool:
+        """Whether every filter is causal."""
+        return self.frontend.causal
+
+    @cached_property
+    def _names(self) -> tuple[str, ...]:
+        return tuple(channel.name for channel in self.channels)
+
+    def step(self, chunks: Mapping[str, Array], state: State) -> tuple[Frames, State]:
+        """Return the frames that the next samples of any of the channels complete."""
+        if type(chunks) is Columns and chunks.names == self._names:
+            own = self.correction
+            matrix = chunks.matrix.take(own.sources, axis=1) * own.gains + own.offsets
+            return self.frontend.step(Columns(self._names, matrix), state)
+        routes = self.correction.routes
+        corrected = {
+            name: g * chunks[source] + o for name, source, g, o in routes if source in chunks
+        }
+        return self.frontend.step(corrected, state)
+
+    def run(self, recording: Recording) -> tuple[Frames, float]:
+        """Return a whole recording's frames, and the time of the first, in seconds."""
+        return self.frontend.run(self.correction.apply(recording, self.frontend.channels))

@@ -1,0 +1,131 @@
+"""An estimator as it runs for a user: behind its correction, and with its inputs watched."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, cast
+
+import numpy as np
+
+from myofuse.model.frontend import Frames, Frontend
+from myofuse.model.protocol import Estimates, Estimator
+from myofuse.model.roles import Roles
+from myofuse.model.trust.correction import CorrectedFrontend, Correction
+from myofuse.model.trust.diagnosis import NO_EXPERIENCE, Wiring, diagnose
+from myofuse.model.trust.experience import Experience
+from myofuse.model.trust.gauge import Gauge
+from myofuse.model.trust.verdict import Verdict
+from myofuse.signals.arrays import Array
+from myofuse.signals.blocks import State
+
+_RECENT_MOMENTS = 300  # a stream's verdict rests on its last 30 s
+
+
+@dataclass(frozen=True, eq=False)
+class Watched:
+    """The `Estimator` that `Model.predict` and a stream both step.
+
+    Its intervals widen as the inputs depart from the `experience`, and at unfamiliar rest it holds
+    its estimate. Faults are reported for the channels as they arrive, before the `correction`.
+    """
+
+    estimator: Estimator
+    roles: Roles
+    experience: Experience | None
+    correction: Correction | None
+
+    @cached_property
+    def gauge(self) -> Gauge:
+        """Where the channels' levels are read. Only with an `experience`."""
+        assert self.experience is not None
+        return Gauge(self.estimator, self.experience.branches)
+
+    @cached_property
+    def frontend(self) -> Frontend:
+        """The estimator's front end, with the correction before it and the gauge beside it."""
+        own = self.estimator.frontend
+        if self.experience is not None and self.experience.branches:
+            own = Frontend(own.branches + self.experience.branches, own.rate)
+        return cast("Frontend", CorrectedFrontend(self.correction, own)) if self.correction else own
+
+    @property
+    def causal(self) -> bool:
+        """Whether the estimator is causal. The watching is."""
+        return self.estimator.causal
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        """Which arriving channel feeds each of the estimator's inputs."""
+        channels = self.estimator.frontend.channels
+        sources = self.correction.sources if self.correction else range(len(channels))
+        emg = [(c.rate, c.unit) if c.name in self.roles.emg else None for c in channels]
+        ring = max(filter(None, emg), key=emg.count, default=())
+        return Wiring(tuple(channels[i].name for i in sources), np.array([k == ring for k in emg]))
+
+    def step(self, frames: Frames, state: State, /) -> tuple[Estimates, State]:
+        """Return an estimate for each frame, and the next state."""
+        estimates, _, state = self.follow(frames, state)
+        return estimates, state
+
+    def follow(self, frames: Frames, state: State) -> tuple[Estimates, Array, State]:
+        """Do as `step` does, and return the frames' moments too."""
+        estimating, memory, recent = state or (None, *self._start)
+        own = (
+            frames
+            if self._width is None
+            else Frames(frames.values[:, : self._width], frames.missing)
+        )
+        plain, estimating = self.estimator.step(own, estimating)
+        values, spread, faults, moments = plain.values, plain.spread, plain.faults, recent
+        if self.experience is not None:
+            shape, memory = (len(values), -1), memory.copy()
+            values = np.array(values, float, order="C")
+            spread = np.ones(values.shape) if spread is None else np.array(spread, float, order="C")
+            x = np.ascontiguousarray(frames.values)
+            moments = self._watch(
+                x, *self._tables, values.reshape(shape), spread.reshape(shape), memory
+            )
+            if len(moments):
+                recent = np.concatenate((recent[len(moments) :], moments[-_RECENT_MOMENTS:]))
+        if self._places is not None:
+            faults = plain.faults_in(frames)[:, self._places]
+        estimates = Estimates(values, plain.members, spread, faults, partial(self._verdict, recent))
+        return estimates, moments, (estimating, memory, recent)
+
+    def _verdict(self, recent: Array) -> Verdict:
+        if self.experience is None:
+            return Verdict(notes=(NO_EXPERIENCE,))
+        return diagnose(self.experience, recent[np.isfinite(recent[:, -1])], self.wiring)
+
+    @cached_property
+    def _start(self) -> tuple[Array, Array]:
+        """The kernel's memory, and the recent moments: NaN until there are any."""
+        if self.experience is None:
+            return np.empty(0), np.empty((0, 0))
+        from myofuse.model.trust._watch_kernels import SCALARS
+
+        count, held = len(self.experience.gains), np.full(len(self.experience.spreads), np.nan)
+        memory = np.concatenate([np.zeros(SCALARS + 5 * count), held])
+        return memory, np.full((_RECENT_MOMENTS, 2 * count + 2), np.nan)
+
+    @cached_property
+    def _width(self) -> int | None:
+        """How many columns of the frames are the estimator's own; None if all are."""
+        beside = self.experience is not None and self.experience.branches
+        return sum(branch.width for branch in self.estimator.frontend.branches) if beside else None
+
+    @cached_property
+    def _places(self) -> Any:
+        """`Correction.places`, if any channel has moved."""
+        moved = self.correction and (np.diff(self.correction.sources) < 0).any()
+        return self.correction.places if self.correction and moved else None
+
+    @cached_property
+    def _tables(self) -> tuple[Any, ...]:
+        assert self.experience is not None
+        return self.gauge.columns + (self._width or 0), *self.experience.tables(self.gauge.offsets)
+
+    @cached_property
+    def _watch(self) -> Any:
+        from myofuse.model.trust._watch_kernels import watch
+
+        return watch
