@@ -1,5 +1,6 @@
 """From raw channels, each at its own rate, to one matrix at the model's rate."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,6 +23,7 @@ BRIDGE_SECONDS = 0.1
 
 _VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6, "μV": 1e-6}
 _NOTHING = np.empty(0)
+_OPENING_SECONDS = 0.05  # of a run-in; with less, one motor unit's spike can set the level
 _PADDING_SECONDS = 0.5  # longer than any filter withholds its first frame
 
 
@@ -200,11 +202,16 @@ class Branch:
     filter : FittedFilter
     width : int
         How many columns the filter gives.
+    run_in : float
+        Seconds for which the filter first runs on the trial's opening 50 ms, mirrored over and
+        over, so that an amplitude starts at its level and not from zero. The frames within those
+        50 ms wait for them, and are the only ones that use later samples.
     """
 
     intake: Intake
     filter: FittedFilter
     width: int
+    run_in: float = 0.0
 
     def step(self, chunks: Mapping[str, Array], rate: float, state: State) -> tuple[Frames, State]:
         """Return the frames, at `rate` in Hz, that the chunks complete.
@@ -215,7 +222,10 @@ class Branch:
         values, missing, gathered = self.intake.rows(chunks, gathered)
         count, input_rate = len(values), self.intake.rate
         if count:
-            values, filtering = self.filter.step(values, filtering)
+            if self.run_in and seen <= _OPENING_SECONDS * input_rate:
+                values, filtering = self._open(values, filtering)
+            else:
+                values, filtering = self.filter.step(values, filtering)
             if self._filter_rate != rate:
                 values, held = Hold(self._filter_rate, rate).step(values, held)
         now_due = outputs_due(seen + count, input_rate, rate)
@@ -224,6 +234,19 @@ class Branch:
         else:
             missing = missing[due_samples(seen, count, input_rate, rate)]
         return Frames(values, missing), (gathered, filtering, held, seen + count, now_due)
+
+    def _open(self, x: Array, before: Array | None) -> tuple[Array, State]:
+        """Gather the opening samples, which are the state until then, and run the filter in."""
+        x = x if before is None else np.vstack([before, x])
+        opening = math.floor(_OPENING_SECONDS * self.intake.rate) + 1
+        if len(x) < opening:
+            return np.empty((0, self.width)), x
+        # A whole number of outputs keeps the later ones on their samples, and never after them.
+        outputs = round(self.run_in * self._filter_rate)
+        samples = math.ceil(outputs * self.intake.rate / self._filter_rate - TICK)
+        mirrored = np.pad(x[:opening], ((samples, 0), (0, 0)), "reflect")[:samples]
+        values, state = self.filter.step(np.vstack([mirrored, x]), None)
+        return values[outputs:], state
 
     @cached_property
     def _filter_rate(self) -> float:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -86,3 +88,36 @@ def test_muddled_roles_are_refused(trial, roles, cause):
 
 def test_a_glob_never_takes_the_target(trial):
     assert "force" not in mf.fit(trial, target="force", emg="*", recipe="envelope").inputs
+
+
+def with_run_in(model, seconds):
+    frontend = model.estimator.frontend
+    branches = [replace(branch, run_in=seconds) for branch in frontend.branches]
+    estimator = replace(model.estimator, frontend=replace(frontend, branches=branches))
+    return replace(model, estimator=estimator)
+
+
+@pytest.mark.parametrize("moment", [np.argmin, np.argmax], ids=["at rest", "mid-contraction"])
+def test_with_a_run_in_the_first_estimate_is_near_that_of_a_running_model(model, trial, moment):
+    running = model.predict(changed(trial)).between(1, 5)
+    start, span = running.time[moment(running.values)], np.ptp(running.values)
+    rest = mf.Recording(changed(trial)).between(start)
+    cold, run_in = (with_run_in(model, seconds).predict(rest).values for seconds in (0, 0.5))
+    assert abs(run_in[0] - running.at(start)) < 0.2 * span
+    assert moment is np.argmin or abs(cold[0] - running.at(start)) > 0.8 * span
+    assert_close(run_in[50:], cold[50:], 1e-3)
+
+
+@pytest.mark.parametrize("rate", [200, 993.3, 2000])
+@pytest.mark.parametrize("recipe", ["envelope", "xi2020-lda"])
+def test_a_run_in_streams_and_looks_ahead_only_within_its_opening(trial, recipe, rate):
+    inputs = mf.Recording({name: s.resample(rate) for name, s in trial.items()})
+    model = with_run_in(mf.fit(inputs, target="force", emg="emg*", recipe=recipe), 0.5)
+    short = inputs.between(0, 0.6)
+    whole = model.predict(short).values
+    assert len(whole) == len(with_run_in(model, 0).predict(short))
+    assert_close(push_in_chunks(model, short, largest=0.01), whole)
+    for stop in (0.056, 0.101, 0.333):
+        early = model.predict(inputs.between(0, stop)).values
+        assert_close(early, whole[: len(early)])
+    assert np.isfinite(model.predict(inputs.between(0, 1e-4)).values).tolist() == [True]
