@@ -43,6 +43,13 @@ def compare(
             metavar="FILE...", help="Fit on all the files and test on these, such as another day's."
         ),
     ] = None,
+    adapt: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SECONDS|FILE...",
+            help="Also score each method after adapting it on the start of the test, or on files.",
+        ),
+    ] = None,
     split: Annotated[
         str | None,
         typer.Option(
@@ -66,15 +73,22 @@ def compare(
     check_folder(output)
     known = mf.recipes.recipe_names()
     patterns = options.split_names(recipes or "auto")
+    seconds = _seconds(adapt)
     with options.progress_bar():
-        trials = [options.read_trial([file], rate, block, encoding) for file in files]
-        held = [options.read_trial([file], rate, block, encoding) for file in test or ()]
-        roles = options.roles(trials[0], target, emg=emg, gyro=gyro, mmg=mmg, other=other)
-        trials, held = ([t.shift(roles["target"], -offset) for t in ts] for ts in (trials, held))
+        groups = [
+            [options.read_trial([Path(file)], rate, block, encoding) for file in group]
+            for group in (files, test or [], [] if seconds is not None else adapt or [])
+        ]
+        roles = options.roles(groups[0][0], target, emg=emg, gyro=gyro, mmg=mmg, other=other)
+        trials, held, calibration = (
+            [options.moved_back(trial, roles["target"], offset) for trial in group]
+            for group in groups
+        )
         result = mf.compare(
             dict(zip(map(str, files), trials, strict=True)) if split == "subject" else trials,
             **roles,
             test=held or None,
+            adapt=calibration or seconds,
             recipes=[name for p in patterns for name in fnmatch.filter(known, p) or [p]],
             split=split,
             folds=folds,
@@ -84,6 +98,14 @@ def compare(
         )
     result.write(output)
     show_comparison(result, output)
+
+
+def _seconds(adapt: list[str] | None) -> float | None:
+    """Return the number that ``--adapt`` gives, unless it names files."""
+    try:
+        return float(" ".join(adapt or ()))
+    except ValueError:
+        return None
 
 
 def show_comparison(result: "mf.report.Comparison", folder: Path) -> None:

@@ -104,6 +104,14 @@ def _selects(recording: mf.Recording, pattern: str) -> bool:
         return False
 
 
+def moved_back(
+    recording: mf.Recording, targets: str | Iterable[str], offset: float
+) -> mf.Recording:
+    """Apply ``--offset`` to those of the targets that the recording has."""
+    names = [targets] if isinstance(targets, str) else targets
+    return recording.shift([name for name in names if name in recording], -offset)
+
+
 def by_target(model: "mf.Model", estimate: Any) -> mf.Recording:
     """Return what a model gave, for one target or several, as a channel a target."""
     return mf.Recording(estimate if model.roles.several else {model.targets[0]: estimate})

@@ -48,7 +48,7 @@ def plot(
     if model_file is not None:
         model = mf.load(model_file)
         estimates = options.by_target(model, model.predict(recording)).between(start, stop)
-        recording = recording.shift([name for name in model.targets if name in recording], -offset)
+        recording = options.moved_back(recording, model.targets, offset)
     shown = recording.between(start, stop)
     if not any(map(len, shown.values())):
         raise InvalidValueError(

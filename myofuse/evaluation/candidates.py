@@ -15,6 +15,7 @@ from myofuse.signals.errors import InvalidTypeError, InvalidValueError
 from myofuse.sysid.protocol import ModelFamily
 
 BASELINE = "envelope"
+ADAPTED = " (adapted)"
 FACTORS = ("filter", "model", "fusion")
 
 _Part = TypeVar("_Part")
@@ -28,6 +29,11 @@ class Candidate:
     label: str
     recipe: Recipe
     factors: tuple[str, ...] = ("", "", "")
+    adapted: bool = False
+
+    def after_adapting(self) -> "Candidate":
+        """Return the rival that is this one's model, adapted to the test."""
+        return replace(self, label=self.label + ADAPTED, adapted=True)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -65,13 +71,15 @@ RecipeChoice: TypeAlias = (
 )
 
 
-def as_candidates(recipes: RecipeChoice) -> list[Candidate]:
-    """Return the recipes with their labels, the baseline first, each once."""
+def as_candidates(recipes: RecipeChoice, *, adapted: bool = False) -> list[Candidate]:
+    """Return the recipes with their labels, the baseline first, each once, or twice if `adapted`."""
     found = [Candidate(BASELINE, get_recipe(BASELINE)), *_candidates(recipes)]
+    if adapted:
+        found = [each for candidate in found for each in (candidate, candidate.after_adapting())]
     by_label: dict[str, Candidate] = {}
     for candidate in found:
         first = by_label.setdefault(candidate.label, candidate)
-        if first.recipe is not candidate.recipe and first.recipe != candidate.recipe:
+        if (first.recipe, first.adapted) != (candidate.recipe, candidate.adapted):
             raise InvalidValueError(
                 f"Two different recipes are both called {candidate.label!r}. "
                 'Label them with a dict: {"first": ..., "second": ...}.'

@@ -112,6 +112,8 @@ class Batch:
     faults : tuple of (str, str)
     seed : int
         Of the faults.
+    adapted : frozenset of str
+        The keys of the cells whose model is adapted on the fold's calibration before its test.
     """
 
     fold: Fold
@@ -120,6 +122,7 @@ class Batch:
     recipes: Mapping[str, Recipe]
     faults: tuple[Condition, ...]
     seed: int
+    adapted: frozenset[str] = frozenset()
 
     def run(self) -> Iterator[tuple[str, Cell]]:
         """Yield each cell with its key, as it is done."""
@@ -128,7 +131,7 @@ class Batch:
             for key, recipe in self.recipes.items():
                 try:
                     with on_progress(None):
-                        cell = bench.run(recipe)
+                        cell = bench.run(recipe, adapted=key in self.adapted)
                 except Exception as error:  # whatever a recipe does, the others still run
                     cell = self.failure(_reason(error))
                 yield key, cell
@@ -153,8 +156,8 @@ class _Bench:
     def _data(self) -> ChargedData:
         return ChargedData(self._batch.fold.train, self._batch.roles)
 
-    def run(self, recipe: Recipe) -> Cell:
-        model, charges = self._data.charged(lambda: fit_recipe(recipe, self._data))
+    def run(self, recipe: Recipe, *, adapted: bool) -> Cell:
+        model, charges = self._data.charged(lambda: self._fit(recipe, adapted))
         with collect_warnings() as messages:
             measured = {
                 name: [self._scorable(trial, name, unit) for trial in self._test]
@@ -184,6 +187,12 @@ class _Bench:
             tuple(dict.fromkeys([*(w for charge in charges for w in charge.warnings), *messages])),
             tuple(traces),
         )
+
+    def _fit(self, recipe: Recipe, adapted: bool) -> Model:
+        if not (calibration := self._batch.fold.calibration):
+            return fit_recipe(recipe, self._data)
+        model = self._data.once(("model", recipe), lambda: fit_recipe(recipe, self._data))
+        return model.adapt(calibration) if adapted else model
 
     def _under(self, fault: Condition, model: Model, measured: _ByTarget) -> list[dict[str, Any]]:
         try:

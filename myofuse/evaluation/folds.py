@@ -18,7 +18,7 @@ Subjects: TypeAlias = Recordings | Mapping[str, Recordings]
 """One subject's recordings, or a mapping from subjects' names to theirs."""
 
 SPLITS = ("trial", "subject", "block")
-_GAP_SECONDS = 1.0
+GAP_SECONDS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +33,15 @@ class Fold:
         Counts that subject's folds, from 1.
     train, test : tuple of Recording
         A test block's inputs run on into the gaps around it, but its target does not.
+    calibration : tuple of Recording
+        What a comparison adapts its models on, if it does.
     """
 
     subject: str
     number: int
     train: tuple[Recording, ...]
     test: tuple[Recording, ...]
+    calibration: tuple[Recording, ...] = ()
 
 
 def as_subjects(recordings: Subjects) -> dict[str, list[Recording]]:
@@ -142,7 +145,7 @@ def _cut(
     targets, where = trial.select(target), trial.name or "a recording"
     edges = _edges(list(targets.values()), folds, where)
     shortest = float(np.diff(edges).min())
-    margin = min(_GAP_SECONDS, shortest / 4) if gap is None else gap
+    margin = min(GAP_SECONDS, shortest / 4) if gap is None else gap
     if margin > shortest / 2:
         raise InvalidValueError(
             f"gap={gap:g} s is over half of a block of {where}, which lasts {shortest:.3g} s. "

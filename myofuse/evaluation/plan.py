@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from myofuse.datasets.faults import FAULT_KINDS
+from myofuse.evaluation.adapting import as_adapt, with_calibration
 from myofuse.evaluation.candidates import FACTORS, Candidate, RecipeChoice, as_candidates
 from myofuse.evaluation.cells import Batch, Cell, Condition
 from myofuse.evaluation.folds import Fold, Subjects, as_subjects, default_split, make_folds
@@ -67,13 +68,14 @@ def make_plan(
     folds: int = 5,
     gap: float | None = None,
     test: Subjects | None = None,
+    adapt: float | Subjects | None = None,
     faults: Names = (),
     fault_channels: Names | None = None,
     seed: int = 0,
     title: str = "",
 ) -> Plan:
     """Check everything that can be checked before any fit. See `myofuse.compare`."""
-    candidates, seed = as_candidates(recipes), whole("seed", seed, 0)
+    candidates, seed = as_candidates(recipes, adapted=adapt is not None), whole("seed", seed, 0)
     kinds = [one_of("kind of fault", kind, FAULT_KINDS) for kind in _listed(faults)]
     subjects = as_subjects(recordings)
     inputs = {"emg": emg, "gyro": gyro, "mmg": mmg, "other": other}
@@ -91,6 +93,11 @@ def make_plan(
         split, divided = "given", list(_given_folds(subjects, held, wanted))
     else:
         raise InvalidValueError("test= says what is tested, so leave out split and gap.")
+    calibration = None if adapt is None else as_adapt(adapt, list(subjects))
+    if calibration is not None:
+        divided = [
+            with_calibration(f, calibration, Roles.resolve(f.train[0], **wanted)) for f in divided
+        ]
     spoilt = None if fault_channels is None else _listed(fault_channels)
     entries, batches = list[dict[str, Any]](), list[Batch]()
     for fold, scored in _testable(divided, chosen.targets):
@@ -108,6 +115,7 @@ def make_plan(
         "inputs": list(dict.fromkeys(name for batch in batches for name in batch.roles.inputs)),
         "split": split,
         "gap": gap,
+        "adapt": "recordings" if isinstance(calibration, Mapping) else calibration,
         "faults": kinds,
         "seed": seed,
         "recipes": specifications,
@@ -204,18 +212,23 @@ def _varies(*signals: Signal) -> bool:
 def _keys(batch: Batch, specifications: Mapping[str, str]) -> list[str]:
     """Return a key a cell, which changes with anything that could change its scores."""
     fold = batch.fold
-    train, test = ([data_digest(trial) for trial in part] for part in (fold.train, fold.test))
-    if set(train) & set(test):
+    parts = fold.train, fold.test, fold.calibration
+    digests = [[data_digest(trial) for trial in part] for part in parts]
+    # By their inputs, since a test's target may have been blanked where it calibrates.
+    train, test = ({data_digest(t.select(batch.roles.inputs)) for t in part} for part in parts[:2])
+    if train & test:
         warn(
             f"A test trial of {fold.subject!r} is also trained on, so its scores are too good. "
             "Pass each recording once."
         )
-    shared = digest(code_version(), train, test, batch.roles, batch.faults, batch.seed)
+    shared = digest(code_version(), digests, batch.roles, batch.faults, batch.seed)
     return [digest(shared, label, specification) for label, specification in specifications.items()]
 
 
 def _entry(batch: Batch, candidate: Candidate, key: str) -> dict[str, Any]:
     factors = dict(zip(FACTORS, candidate.factors, strict=True))
+    if candidate.adapted:  # the effects of a grid's parts are those without adapting
+        factors = dict.fromkeys(FACTORS, "")
     place = {"subject": batch.fold.subject, "fold": batch.fold.number, "recipe": candidate.label}
     targets = {"targets": list(batch.scored)} if batch.roles.several else {}
     return {**place, **factors, **targets, "key": key}
@@ -228,4 +241,5 @@ def _batches(empty: Batch, candidates: Sequence[Candidate], keys: Sequence[str])
         in_grid = any(candidate.factors)
         group = repr(getattr(candidate.recipe, "filter", None)) if in_grid else ""
         groups.setdefault(group, {})[key] = candidate.recipe
-    return [replace(empty, recipes=recipes) for recipes in groups.values()]
+    adapted = frozenset(key for c, key in zip(candidates, keys, strict=True) if c.adapted)
+    return [replace(empty, recipes=recipes, adapted=adapted) for recipes in groups.values()]

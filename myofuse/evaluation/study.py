@@ -33,6 +33,7 @@ _KEYS: dict[str, tuple[tuple[type, ...], str]] = {
     "output": _TEXT,
     "subjects": _FILES,
     "test": _FILES,
+    "adapt": ((int, float, dict, str, list), "seconds, or each subject's files"),
     "aliases": ((dict,), "a table"),
     "rate": _NUMBER,
     "offset": _NUMBER,
@@ -92,11 +93,19 @@ class Study:
         groups = {"recordings": self.files, **self.set_aside}
         paths = [path for files in groups.values() for own in files.values() for path in own]
         trials = {path: self._read(path) for path in track(list(dict.fromkeys(paths)), "Reading")}
+        targets = trials[paths[0]].match(self.options["target"])
+        for path, trial in trials.items():  # a calibration may lack the targets
+            trials[path] = trial.shift([name for name in targets if name in trial], -self.offset)
         given: dict[str, Any] = {
             option: {subject: [trials[path] for path in own] for subject, own in files.items()}
             for option, files in groups.items()
         }
-        return make_plan(**given, title=self.title, **self.options)
+        try:
+            return make_plan(**given, title=self.title, **self.options)
+        except UnknownNameError as error:
+            if len({frozenset(trial) for trial in trials.values()}) == 1:
+                raise
+            raise UnknownNameError(f"{error} {_USE_ALIASES}") from error
 
     def _read(self, path: Path) -> Recording:
         recording = read(path, rate=self.rate)
@@ -108,10 +117,7 @@ class Study:
                     "for one channel. Remove that alias."
                 )
             recording = recording.rename(dict.fromkeys(found, name))
-        try:
-            return recording.shift(self.options["target"], -self.offset)
-        except UnknownNameError as error:
-            raise UnknownNameError(f"{error} {_USE_ALIASES}") from error
+        return recording
 
 
 def read_study(path: PathLike) -> Study:
@@ -132,8 +138,9 @@ def _study(content: dict[str, Any], file: Path) -> Study:
     if "output" in options:
         output = file.parent / _expanded(options.pop("output"))
     files, set_aside = _subjects("subjects", options.pop("subjects"), file.parent), {}
-    if "test" in options:
-        set_aside["test"] = _set_aside("test", options.pop("test"), files, file.parent)
+    for key in ("test", "adapt"):
+        if isinstance(options.get(key), _FILES[0]):
+            set_aside[key] = _set_aside(key, options.pop(key), files, file.parent)
     aliases = {
         new: _texts(f"aliases.{new}", old) for new, old in options.pop("aliases", {}).items()
     }

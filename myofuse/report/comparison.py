@@ -121,6 +121,7 @@ def compare(
     folds: int = 5,
     gap: float | None = None,
     test: Subjects | None = None,
+    adapt: float | Subjects | None = None,
     faults: Names = (),
     fault_channels: Names | None = None,
     seed: int = 0,
@@ -147,6 +148,9 @@ def compare(
         every subject has several, and otherwise contiguous blocks.
     test : Recording, list of Recording, or dict of str to either, optional
         Fit on all of `recordings` and test on these, in place of cross-validation.
+    adapt : float, or recordings as for `test`, optional
+        Score each recipe a second time, after `Model.adapt` on the first so many seconds of each
+        test, or on these recordings. Neither is scored on those samples, or within 1 s of them.
     faults : str or list of str
         Kinds from `myofuse.datasets.inject_fault`. Each model is tested again with each kind on
         each channel in turn, from a third of the way through every test trial.
@@ -180,6 +184,7 @@ def compare(
         folds=folds,
         gap=gap,
         test=test,
+        adapt=adapt,
         faults=faults,
         fault_channels=fault_channels,
         seed=seed,

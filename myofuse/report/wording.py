@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from myofuse.evaluation.candidates import BASELINE, FACTORS
+from myofuse.evaluation.candidates import ADAPTED, BASELINE, FACTORS
 from myofuse.evaluation.cells import FUSED, NO_FAULT
 from myofuse.evaluation.plan import in_words
 from myofuse.evaluation.results import ALL_TARGETS, Results
@@ -65,6 +65,8 @@ def verdict(result: Results) -> list[str]:
         ]
     elif baseline is best and len(scored) > 1:
         sentences.append("No recipe beats this baseline.")
+    if result.settings.get("adapt"):
+        sentences += _adapting(scored)
     if count > 1:
         sentences += _across_targets(result, best["recipe"], rivals=len(scored) > 1)
     if not best["causal"]:
@@ -77,15 +79,19 @@ def verdict(result: Results) -> list[str]:
 
 
 def design(result: Results) -> str:
-    """Return one sentence on what was compared, and how."""
+    """Return a sentence or two on what was compared, and how."""
     settings, folds = result.settings, result.scores[["subject", "fold"]].drop_duplicates()
     subjects = folds["subject"].nunique()
     among = f" of {subjects} subjects" if subjects > 1 else ""
+    recipes, adapting = len(settings["recipes"]), ""
+    if adapt := settings.get("adapt"):  # an older store has no such setting
+        source = "a calibration" if isinstance(adapt, str) else f"the first {adapt:g} s of the test"
+        recipes, adapting = recipes // 2, f" Each is also adapted on {source}, which is not scored."
     return (
-        f"{_count(len(settings['recipes']), 'recipe')} for {in_words(result.targets)} from "
+        f"{_count(recipes, 'recipe')} for {in_words(result.targets)} from "
         f"{_count(len(settings['inputs']), 'channel')} in "
         f"{_count(len(settings['recordings']), 'recording')}{among}, "
-        f"{_SPLITS[settings['split']]} ({_count(len(folds), 'fold')})."
+        f"{_SPLITS[settings['split']]} ({_count(len(folds), 'fold')}).{adapting}"
     )
 
 
@@ -223,6 +229,15 @@ def several(result: Results) -> bool:
 def _overall_tests(result: Results) -> pd.DataFrame:
     tests = result.tests()
     return tests[tests["target"] == ALL_TARGETS] if several(result) else tests
+
+
+def _adapting(scored: list[dict[str, Any]]) -> list[str]:
+    """Say what adapting does for the best recipe."""
+    errors = {row["recipe"]: row["nrmse"] for row in scored}
+    plain = scored[0]["recipe"].removesuffix(ADAPTED)
+    if not {plain, plain + ADAPTED} <= set(errors):
+        return []
+    return [f"Adapting takes {plain} from {errors[plain]:.3f} to {errors[plain + ADAPTED]:.3f}."]
 
 
 def _across_targets(result: Results, best: str, *, rivals: bool) -> list[str]:

@@ -41,6 +41,16 @@ def test_every_file_after_test_is_tested_and_none_trained_on(tmp_path):
         assert pd.read_csv(tmp_path / "out" / "table.csv")["nrmse"].item() == pytest.approx(error)
 
 
+def test_adapt_takes_seconds_or_files(files, tmp_path):
+    mf.write(tmp_path / "start.csv", mf.read(files[1]).between(0, 4))
+    tables = []
+    for adapt in (["--adapt", 4, files[0]], [files[0], "--adapt", tmp_path / "start.csv"]):
+        options = ["--test", files[1], "--recipes", "envelope", "-o", tmp_path / "out"]
+        assert "Adapting takes envelope from" in run("compare", *adapt, *ROLES, *options).stdout
+        tables.append(pd.read_csv(tmp_path / "out" / "table.csv").set_index("recipe")["nrmse"])
+    pd.testing.assert_series_equal(*tables)
+
+
 def test_study_writes_beside_its_file(files, tmp_path):
     result = run("study", tmp_path / "study.toml")
     assert result.exit_code == 0, result.output
