@@ -17,6 +17,8 @@ from myofuse.signals.signal import Signal
 Adapt: TypeAlias = float | Mapping[str, Sequence[Recording]]
 """So many seconds from the start of each test, or each subject's own recordings."""
 
+_ROUNDING = 1e-4  # of a sample that was exported as text
+
 
 def as_adapt(adapt: float | Subjects, subjects: Sequence[str]) -> Adapt:
     """Check the option ``adapt=``."""
@@ -92,5 +94,6 @@ def _shared(signal: Signal, piece: Signal) -> Iterator[tuple[float, float]]:
             lags.add(sign * (place // x.itemsize))
     for lag in lags:
         first, stop = max(lag, 0), min(lag + len(y), len(x))
-        if first < stop and np.array_equal(x[first:stop], y[first - lag : stop - lag], True):
+        ours, theirs = x[first:stop], y[first - lag : stop - lag]
+        if first < stop and np.allclose(ours, theirs, _ROUNDING, 0, equal_nan=True):
             yield signal.start + first / signal.rate, signal.start + stop / signal.rate

@@ -72,7 +72,7 @@ RecipeChoice: TypeAlias = (
 
 
 def as_candidates(recipes: RecipeChoice, *, adapted: bool = False) -> list[Candidate]:
-    """Return the recipes with their labels, the baseline first, each once, or twice if `adapted`."""
+    """Return the labelled recipes, the baseline first: each once, or twice if `adapted`."""
     found = [Candidate(BASELINE, get_recipe(BASELINE)), *_candidates(recipes)]
     if adapted:
         found = [each for candidate in found for each in (candidate, candidate.after_adapting())]
