@@ -5,7 +5,6 @@ Each command imports the library inside its function, so that ``--help`` answers
 
 import atexit
 import gc
-import pkgutil
 import warnings
 from importlib import import_module
 from typing import Annotated, Any
@@ -70,9 +69,10 @@ def _myofuse(
     """Estimate muscle force and joint angles from surface EMG."""
 
 
-for _module in pkgutil.iter_modules(__path__):  # a command has the name of its module
-    if _command := getattr(import_module(f"{__name__}.{_module.name}"), _module.name, None):
-        app.command(cls=Command)(_command)
+# In the order of use. Each command is the function that has the name of its module.
+_COMMANDS = "demo info plot fit score predict check adapt live compare study"
+for _name in _COMMANDS.split():
+    app.command(cls=Command)(getattr(import_module(f"{__name__}.{_name}"), _name))
 
 
 def main() -> None:

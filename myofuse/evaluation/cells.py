@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -14,7 +14,7 @@ from myofuse.datasets.faults import inject_fault
 from myofuse.evaluation.folds import Fold
 from myofuse.evaluation.ledger import ChargedData, collect_warnings
 from myofuse.evaluation.provenance import versions
-from myofuse.model.frontend import BRIDGE_SECONDS, Frames, Frontend, unit_factor
+from myofuse.model.frontend import BRIDGE_SECONDS, Frames
 from myofuse.model.metrics import METRICS, score
 from myofuse.model.model import Model
 from myofuse.model.protocol import Recipe
@@ -150,7 +150,7 @@ class _Bench:
 
     def __init__(self, batch: Batch) -> None:
         self._batch, self._test = batch, batch.fold.test
-        self._frames: dict[tuple[Frontend, Condition], list[tuple[Frames, float]]] = {}
+        self._frames: dict[tuple[Hashable, Condition], list[tuple[Frames, float]]] = {}
 
     @cached_property
     def _data(self) -> ChargedData:
@@ -159,10 +159,9 @@ class _Bench:
     def run(self, recipe: Recipe, *, adapted: bool) -> Cell:
         model, charges = self._data.charged(lambda: self._fit(recipe, adapted))
         with collect_warnings() as messages:
+            test = model._as_in_training(self._test)
             measured = {
-                name: [self._scorable(trial, name, unit) for trial in self._test]
-                for name, unit in zip(model.targets, model.units, strict=True)
-                if name in self._batch.scored
+                name: [self._scorable(t, name) for t in test] for name in self._batch.scored
             }
             estimates = self._estimate(model, _CLEAN)
             rows = [
@@ -179,12 +178,13 @@ class _Bench:
             for name, trials in measured.items()
             for y, guess in zip(trials, estimates[FUSED][name], strict=True)
         ]
+        fitting = [message for charge in charges for message in charge.warnings]
         return Cell(
             tuple(rows),
             versions(),
             sum(charge.seconds for charge in charges),
             bool(model.causal),
-            tuple(dict.fromkeys([*(w for charge in charges for w in charge.warnings), *messages])),
+            tuple(dict.fromkeys([*self._data.warnings, *fitting, *messages])),
             tuple(traces),
         )
 
@@ -217,7 +217,7 @@ class _Bench:
     def _estimate(self, model: Model, condition: Condition) -> dict[str, _ByTarget]:
         """Return what `Model.predict` would give, and then each member's estimate."""
         runtime = model._runtime
-        if (key := (runtime.frontend, condition)) not in self._frames:
+        if (key := (_way_in(model), condition)) not in self._frames:
             trials = [self._inputs(number, condition) for number in range(len(self._test))]
             self._frames[key] = [runtime.frontend.run(trial) for trial in trials]
         found: dict[str, _ByTarget] = {}
@@ -240,10 +240,10 @@ class _Bench:
         onset = trial[channel].start + _FAULT_ONSET * trial[channel].duration
         return inject_fault(trial, channel, kind, start=onset, seed=self._batch.seed + number)
 
-    def _scorable(self, trial: Recording, name: str, unit: str) -> Signal:
-        """Return a target in `unit`, but for where the recording itself lacks an input."""
+    def _scorable(self, trial: Recording, name: str) -> Signal:
+        """Return a target, but for where the recording itself lacks an input."""
         target = trial[name]
-        values, time = target.values * unit_factor(name, target.unit, unit), target.time
+        values, time = target.values.copy(), target.time
         for signal in trial.select(self._batch.roles.inputs).values():
             for first, stop in runs(~np.isfinite(signal.values)) / signal.rate:
                 if first == 0 or stop - first > BRIDGE_SECONDS:
@@ -251,7 +251,14 @@ class _Bench:
                     values[slice(*np.searchsorted(time, edges))] = np.nan
         if lost := np.isnan(values).sum() - np.isnan(target.values).sum():
             warn(f"{lost / target.rate:.3g} s are not scored, since an input is missing there.")
-        return replace(target, values=values, unit=unit)
+        return replace(target, values=values)
+
+
+def _way_in(model: Model) -> Hashable:
+    """Return what is equal among one fold's models if their inputs are filtered alike."""
+    own, whole = model.estimator.frontend, model._runtime.frontend
+    # The branches that only watch the inputs are designed anew for each model, but alike.
+    return whole if model.correction else (own.branches, own.rate, len(whole.branches))
 
 
 def _scored(

@@ -38,7 +38,9 @@ class ChargedData(TrainingData):
     """Training data on which a fit's time and warnings do not depend on what ran before it."""
 
     def __init__(self, recordings: Sequence[Recording], roles: Roles) -> None:
-        super().__init__(recordings, roles)
+        with collect_warnings() as messages:
+            super().__init__(recordings, roles)
+        self.warnings = tuple(messages)  # about the recordings themselves, so about every fit
         self._open: list[list[Charge]] = [[]]
         self._booked = 0.0
 

@@ -1,5 +1,6 @@
 import os
 import time
+import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from scipy import stats
 
 import myofuse as mf
 from myofuse.evaluation import Grid, make_folds, nrmse, score
-from myofuse.filters import Butterworth
+from myofuse.filters import Butterworth, Wavelet
 from myofuse.fusion.pafa import PAFA
 from myofuse.fusion.redundant import VWA
 from myofuse.recipes import get_recipe
@@ -128,6 +129,32 @@ def test_a_grid_shares_work_but_charges_every_cell_for_it():
         assert row["fit_seconds"] >= 3 * 0.02
         assert row["warnings"] == "About Butterworth. About ARX."
         assert list(row[["filter", "model", "fusion"]]) == ["low", "a", rule]
+
+
+def test_a_grid_filters_each_trial_as_often_as_one_recipe_does(monkeypatch):
+    def runs(rules):
+        calls.clear()
+        grid = Grid(filters=[Wavelet()], models=[OE(nb=1, nf=0)], fusions=rules)
+        mf.compare(TRIALS[:2], **ROLES, recipes=grid, faults="flat")
+        return len(calls)
+
+    fitted, calls = type(Wavelet().fit(TRIALS[0]["emg1"].values, rate=200)), []
+    step = fitted.step
+    monkeypatch.setattr(fitted, "step", lambda *given: calls.append(1) or step(*given))
+    assert 0 < runs([PAFA()]) == runs([PAFA(), VWA(), None])
+
+
+def test_a_target_is_scored_as_the_model_reads_it():
+    def wrapped(recording):
+        angle = 180 + 30 * (recording["force"].values - 1)
+        return {**recording, "force": mf.Signal((angle + 180) % 360 - 180, 200, "deg")}
+
+    train, test = map(wrapped, TRIALS[:2])
+    with warnings.catch_warnings(action="ignore", category=mf.MyofuseWarning):
+        expected = mf.fit(train, **ROLES, recipe="envelope").score(test)["rmse"].item()
+    (row,) = mf.compare(train, test=test, **ROLES, recipes=[]).table.to_dict("records")
+    assert row["rmse"] == pytest.approx(expected)
+    assert "It was unwrapped" in row["warnings"]
 
 
 def test_effects_are_means_that_allow_for_missing_combinations():
