@@ -1,5 +1,6 @@
 """Running batches of cells: in this process, in local workers, or on a Dask cluster."""
 
+import time
 from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -14,6 +15,7 @@ from myofuse.signals.errors import FileAccessError, InvalidValueError, import_ex
 _Cells: TypeAlias = Generator[tuple[str, Cell], None, None]
 _DIED = "Its worker process died each time. It may need more memory."
 _CONNECT_SECONDS = 15
+_CHECK_SECONDS = 2.0  # between looks at the workers, while a study waits
 
 
 def run_batches(batches: Sequence[Batch], *, jobs: int = 1, scheduler: str | None = None) -> _Cells:
@@ -90,8 +92,7 @@ def _on_cluster(batches: Sequence[Batch], scheduler: str) -> _Cells:
             dask.config.set(quiet),
             distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) as client,
         ):
-            if not client.nthreads():
-                warn(f"The scheduler at {scheduler} has no workers yet. The study waits for one.")
+            _await_worker(client, scheduler)
             finished = distributed.as_completed(loop=client.loop)
             while waiting or running:
                 room = 2 * max(len(client.nthreads()), 1) - len(running)
@@ -99,7 +100,7 @@ def _on_cluster(batches: Sequence[Batch], scheduler: str) -> _Cells:
                     future = client.submit(_run, 0, batch, code_version(), pure=False)
                     running[future] = batch
                     finished.add(future)
-                batch = running.pop(future := next(finished))
+                batch = running.pop(future := _next_result(finished, client, scheduler))
                 try:
                     yield from future.result()[1]
                 except distributed.KilledWorker:
@@ -114,3 +115,43 @@ def _on_cluster(batches: Sequence[Batch], scheduler: str) -> _Cells:
             f"Cannot use the Dask scheduler at {scheduler!r}: {error}. "
             "Check the address, such as tcp://127.0.0.1:8786, and that it is running."
         ) from error
+
+
+def _next_result(finished: Any, client: Any, scheduler: str) -> Any:
+    """Return the next future that is done. Meanwhile, watch the workers that come and go."""
+    checked, is_staffed = time.monotonic(), True
+    while not finished.has_ready():
+        time.sleep(0.01)
+        if time.monotonic() - checked > _CHECK_SECONDS:
+            was_staffed, is_staffed = is_staffed, _count_workers(client) > 0
+            if was_staffed and not is_staffed:
+                warn(
+                    f"The scheduler at {scheduler} has lost its workers, and the study waits for "
+                    "one. A worker that ends at its first task may have another version of Dask."
+                )
+            checked = time.monotonic()
+    return next(finished)
+
+
+def _await_worker(client: Any, scheduler: str) -> None:
+    """Wait before any task is sent, so that an unfit worker is seen before a task ends it."""
+    if not _count_workers(client):
+        warn(f"The scheduler at {scheduler} has no workers yet. The study waits for one.")
+        # An adaptive cluster starts a worker only for a task. No worker can be sent this one.
+        call = client.submit(int, resources={"myofuse is waiting": 1}, pure=False)
+        while not _count_workers(client):
+            time.sleep(_CHECK_SECONDS)
+        call.cancel()
+
+
+def _count_workers(client: Any) -> int:
+    """Refuse a worker with another version of Dask, which would die or stall at its first task."""
+    versions = client.get_versions()
+    ours = versions["client"]["packages"]["distributed"]
+    for address, worker in versions["workers"].items():
+        if (theirs := worker["packages"]["distributed"]) != ours:
+            raise InvalidValueError(
+                f"The worker at {address} runs Dask {theirs}, but this process runs {ours}. "
+                f'Install the same on all of them: pip install "dask[distributed]=={ours}"'
+            )
+    return len(client.nthreads())

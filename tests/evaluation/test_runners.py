@@ -1,6 +1,7 @@
 import logging
 import os
 import socket
+import warnings
 
 import pytest
 
@@ -68,6 +69,19 @@ def test_a_cell_that_kills_every_worker_is_a_row_and_spares_the_others(workers):
 def test_a_worker_with_other_code_is_refused(cluster, monkeypatch):
     monkeypatch.setattr(runners, "code_version", lambda: "0.0.1")
     with pytest.raises(mf.MyofuseError, match=r"this process runs 0\.0\.1"):
+        run([], scheduler=cluster)
+
+
+def test_a_worker_with_another_dask_is_refused(cluster, monkeypatch):
+    from distributed import versions
+
+    ours = versions.get_versions()
+    ours["packages"]["distributed"] = "2020.1.0"
+    monkeypatch.setattr(versions, "get_versions", lambda packages=None: ours)
+    with (
+        warnings.catch_warnings(action="ignore", category=versions.VersionMismatchWarning),
+        pytest.raises(mf.MyofuseError, match=r"runs Dask.*this process runs 2020\.1\.0"),
+    ):
         run([], scheduler=cluster)
 
 

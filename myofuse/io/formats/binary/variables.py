@@ -267,7 +267,8 @@ def _on_first_column(channels: list[Channel]) -> Iterator[Channel | str]:
     first = with_unnamed_time(channels, channels[:1], notes)[0]
     if isinstance(first, Clock):
         channels = [replace(channel, clock=first) for channel in channels[1:]]
-    yield from (*channels, *notes)
+    yield from channels
+    yield from notes
 
 
 def _title(name: str, about: Mapping[str, Any]) -> str:
