@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from myofuse.io.formats.contents import Alert, Block, Channel, Clock, listed
-from myofuse.io.timing import Grid, fit_grid, grid_at
+from myofuse.io.timing import MAX_JITTER, Grid, fit_grid, grid_at
 from myofuse.signals.arrays import Array, Mask, runs
 from myofuse.signals.errors import FileFormatError
 
@@ -205,9 +205,14 @@ def _remarks(grid: Grid, names: str, clock: Clock, rate: float) -> list[str]:
                 f"are moved by up to {min(grid.scatter, 0.5 / grid.rate) * 1e3:.3g} ms."
             )
     elif not grid.exact:
+        # Within a packet, samples stray by its length, and are none the worse for it.
+        packet = np.delete(steps, grid.gaps).max(initial=0)
+        kind = Alert if grid.scatter > max(2 * MAX_JITTER, 1.5 * packet) else str
         remarks.append(
-            f"The times of {names} stray by up to {grid.scatter * 500:.3g} ms. "
-            f"The samples are taken as even, at {rate:g} Hz."
+            kind(
+                f"The times of {names} stray by up to {grid.scatter * 500:.3g} ms. "
+                f"The samples are taken as even, at {rate:g} Hz."
+            )
         )
     if len(gaps := grid.gaps):
         spans = steps if grid.slots is None else np.diff(grid.slots) / grid.rate

@@ -165,7 +165,9 @@ def _counted(stamps: Array, counts: Array) -> _Fit | None:
     slots = (counts - counts[0]).astype(np.intp)
     step, scatter = _line(slots, stamps)
     packet = min(float(np.sort(np.diff(stamps))[-_BURSTS:][0]), _LONGEST_PACKET)
-    return (slots, step, scatter) if step > 0 and scatter <= 2 * max(MAX_JITTER, packet) else None
+    return (
+        (slots, step, scatter) if step > 0 and scatter <= max(6 * MAX_JITTER, 2 * packet) else None
+    )
 
 
 def _without_count(stamps: Array, steps: Array) -> _Fit | None:
@@ -202,11 +204,18 @@ def _in_bursts(stamps: Array, steps: Array) -> _Fit | None:
     guess = float(np.median(spans / (ends[reach:] - ends[:-reach])))
     if guess <= 1e-12:
         return None
-    skipped = np.zeros(len(stamps), dtype=np.intp)
-    for at, rise in _lasting_rises(stamps[ends] - guess * ends, 0.5 * period):
-        skipped[ends[at - 1] + 1] = min(round(rise / guess), 2**40)
-    slots = np.arange(len(stamps)) + np.cumsum(skipped)
-    step = _line(slots[waits], stamps[waits])[0]  # the last burst may be incomplete
+    rises = _lasting_rises(stamps[ends] - guess * ends, 0.5 * period)
+    while True:
+        skipped = np.zeros(len(stamps), dtype=np.intp)
+        for at, rise in rises:
+            skipped[ends[at - 1] + 1] = min(round(rise / guess), 2**40)
+        slots = np.arange(len(stamps)) + np.cumsum(skipped)
+        step, wander = _line(slots[waits], stamps[waits])  # the last burst may be incomplete
+        # Where the delay itself wanders by as much, a rise is no sign of a loss.
+        doubtful = min(wander, 4 * MAX_JITTER)
+        if all(rise > doubtful for _, rise in rises):
+            break
+        rises = [(at, rise) for at, rise in rises if rise > doubtful]
     scatter = float(np.ptp(stamps - step * slots))
     return (slots, step, scatter) if step > 0 and scatter <= 2 * _LONGEST_PACKET else None
 

@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import myofuse as mf
@@ -50,6 +51,17 @@ def test_every_channel_of_an_hpf_file_lasts_as_long(data):
 def test_topics_that_arrived_in_bursts_are_not_mostly_gaps(data):
     recording = mf.read(data / "formats/ros/plotjuggler_emg_grip.csv")
     assert max(np.isnan(s.values).mean() for s in recording.values()) < 0.01
+
+
+@pytest.mark.parametrize(("columns", "error"), [([0, 4], 0.015), ([0, 4, 6], 0.002)])
+def test_arrival_times_alone_or_with_the_counter_come_near_the_device(
+    data, tmp_path, columns, error
+):
+    table = pd.read_csv(data / "formats/ros/plotjuggler_emg_grip.csv").iloc[:, columns].dropna()
+    table.to_csv(tmp_path / "a.csv", index=False)
+    emg = mf.read(tmp_path / "a.csv")["/shimmer0/emg_stream/emg_ch1"]
+    assert emg.rate == pytest.approx(992.97, rel=error)  # 1 % was lost, which only a counter shows
+    assert np.isnan(emg.values).mean() < 0.01
 
 
 def test_padded_delsys_channels_get_their_true_length(data):

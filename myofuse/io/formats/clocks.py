@@ -167,7 +167,8 @@ def _with_stated_rate(channels: list[Channel]) -> list[Channel]:
         if not (is_rate or names_interval(stating.name)):
             continue
         stated = np.unique(stating.values[np.isfinite(stating.values)])
-        if len(stated) == 1 and stated[0] > 0:
+        is_switch = is_rate and stating.clock and stated.max(initial=0) <= 1  # FS, of a foot
+        if len(stated) == 1 and stated[0] > 0 and not is_switch:
             rate = float(stated[0]) if is_rate else rate_of(stated[0])
             return [replace(c, rate=c.rate or rate) for c in channels if c is not stating]
     return channels

@@ -135,7 +135,7 @@ def limit_bytes(size: int, verb: str = "holds") -> None:
 def limit_unpacked(size: int, packed: int) -> None:
     """Refuse a file of `packed` bytes that unpacks to more than a recording would."""
     limit = min(max(_MAX_PACKING * packed, _ALWAYS_UNPACKED), MAX_UNPACKED_BYTES)
-    if size > limit:
+    if size > max(limit, packed):
         raise FileFormatError(
             f"it unpacks to over {limit:,} bytes, which is the limit for a file of its size. "
             "If it is sound, save it without compression"

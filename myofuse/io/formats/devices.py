@@ -72,14 +72,26 @@ def _own_clock(stamp: Channel, path: str, by_name: dict[str, Channel]) -> Clock 
 
 
 def _with_counts(channels: list[Channel]) -> list[Channel]:
-    """Where devices have rows of their own, each row gets the count of its device."""
-    counts: dict[Clock, Array] = {}
-    for c in channels:
-        if c.clock and _COUNTER.fullmatch("".join(words(re.split("[./]", c.name)[-1]))):
-            rows = np.isfinite(c.values)
-            numbers = unwrapped(counter := c.values[rows])
-            # A column that only numbers the rows knows nothing of lost samples.
-            if numbers is not None and not (counter[0] <= 1 and (np.diff(counter) == 1).all()):
-                counts.setdefault(c.clock, np.full(len(rows), np.nan))[rows] = numbers
-    counted = {clock: replace(clock, counts=numbers) for clock, numbers in counts.items()}
-    return [replace(c, clock=counted[c.clock]) if c.clock in counted else c for c in channels]
+    """Give a counter to the channels that have samples only in its rows."""
+    counted: dict[Channel, Channel] = {}
+    for counter in channels:
+        if counter.clock and (counts := _counts(counter)) is not None:
+            clock, elsewhere = replace(counter.clock, counts=counts), np.isnan(counts)
+            for c in channels:
+                if c.clock is counter.clock and np.isnan(c.values[elsewhere]).all():
+                    counted.setdefault(c, replace(c, clock=clock))
+    return [counted.get(c, c) for c in channels]
+
+
+def _counts(channel: Channel) -> Array | None:
+    """Return the sample number in each row, if `channel` is a device's counter."""
+    if not _COUNTER.fullmatch("".join(words(re.split("[./]", channel.name)[-1]))):
+        return None
+    rows = np.isfinite(channel.values)
+    numbers = unwrapped(counter := channel.values[rows])
+    # A column that only numbers the rows knows nothing of lost samples.
+    if numbers is None or (counter[0] <= 1 and (np.diff(counter) == 1).all()):
+        return None
+    counts = np.full(len(rows), np.nan)
+    counts[rows] = numbers
+    return counts

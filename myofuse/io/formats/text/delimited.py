@@ -28,7 +28,9 @@ _STATED_RATE = re.compile(
 
 _COMMENT = re.compile(r"(?:#+|%|//)\s+|#(?=[^\W\d])")
 _NAMES_KEY = r"labels?|(?:channel|column|signal)s|(?:channel |column |signal )?names?"
-_CALIBRATION = {"CAL", "UNCAL", "RAW"}  # Shimmer has a row of these between the names and units
+# Shimmer has a row of these between the names and the units.
+_CALIBRATION = re.compile(r"(?:\W*(?:CAL|UNCAL|RAW)\b){2}")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 
 
 @dataclass(frozen=True)
@@ -73,20 +75,19 @@ def find_layout(text: Text) -> Layout:
         header = lines[names_at]
         top = lines.index(header)  # the long run may belong to a later block
         below = range(top + 1 + (units_at or names_at) - names_at, first)
-        first = next((i for i in below if rows.count(i)[0]), first)
+        first = next((i for i in below if _is_samples(notation.split(lines[i]))), first)
         names = _names(header, notation, rows.width)
         units = [] if units_at is None else _units(notation.split(lines[units_at]))
         groups = (
             notation.split(lines[top - 1]) if top and not _COMMENT.match(lines[top - 1]) else []
         )
         groups = groups if len(groups) > 1 and not any(map(is_value, groups)) else []
-    if groups and set(names) <= _CALIBRATION:
-        names, groups = groups, names
-    elif groups and not units and all(map(is_unit, filter(None, _units(groups)))):
+    if groups and not units and all(map(is_unit, filter(None, _units(groups)))):
         units, groups = _units(groups), []
     details = [line for line in lines[:first] if line != header]
-    if not header or (_COMMENT.match(header) and not any(map(names_time, names))):
-        names = _keyed(details, _NAMES_KEY, notation, len(names)) or names
+    if not any(map(names_time, names)):  # a line that says it has the names beats one that may
+        candidates = details if not header or _COMMENT.match(header) else lines[top + 1 : first]
+        names = _keyed(candidates, _NAMES_KEY, notation, len(names)) or names
     units = units or _keyed(details, "units?", notation, len(names))
     rate, width = stated_rate(details), len(names)
     described = zip_longest(
@@ -183,6 +184,7 @@ class _Rows:
     def header_above(self, first: int) -> tuple[int | None, int | None]:
         """Return the lines of the names and of the units, each None if there is none."""
         above = [i for i in self._filled if i < first][::-1][: 4 * _RUN]
+        above = [i for i in above if not _CALIBRATION.match(self._lines[i])]
         for index, higher in zip_longest(above, above[1:]):
             cells = self._notation.split(self._lines[index])
             if _are_units(cells) and higher is not None and self._is_names(higher):
@@ -207,7 +209,7 @@ class _Rows:
         timed = any(names_time(name) for name in names if name and not is_value(name))
         if (_STATED_RATE.search(line) and not timed) or not re.search(r"[^\W_]", line):
             return False
-        if self._is_prose(line, names):
+        if self._is_prose(line, names) or _SPREADSHEET_ERROR.fullmatch(line.strip()):
             return False
         values, words = sum(map(is_value, names)), sum(bool(n) and not is_value(n) for n in names)
         if values:
@@ -219,8 +221,8 @@ class _Rows:
     def _is_prose(self, line: str, names: list[str]) -> bool:
         """Whether a line is a title or remark, which its delimiters at most happen to divide."""
         longest = max(len(name.split()) for name in names or [""])
-        if _COMMENT.match(line):
-            is_detail = re.match(r"[^:=,;\t|]*(?::=|[:=] )", line) and not names_time(names[0])
+        if _COMMENT.match(line.lstrip(' "')):
+            is_detail = re.match(r"[^:=,;\t|]*(?::=|[:=]\s)", line) and not names_time(names[0])
             is_long = longest > 4 or (
                 self._notation.delimiter == SPACES and len(names) > self.width
             )
@@ -258,10 +260,15 @@ def _names(line: str, notation: Notation, width: int) -> list[str]:
     return list(map(unguarded, names))
 
 
+def _is_samples(cells: list[str]) -> bool:
+    """Whether a row below the names is meant as samples, so that a slip in it is reported."""
+    return any(is_value(cell) or _SPREADSHEET_ERROR.fullmatch(cell) for cell in cells)
+
+
 def _keyed(lines: Sequence[str], key: str, notation: Notation, width: int) -> list[str]:
     """Return a cell for each column from a line such as ``# Labels:= EMG, force``, if any."""
-    for line in lines:
-        if found := re.match(rf"[#%/ ]*(?:{key}) ?(?::=|[:=])\s*(.+)", line, re.IGNORECASE):
+    for line in (line.replace('"', "") for line in lines):
+        if found := re.match(rf"[#%/\s]*(?:{key})\s?(?::=|[:=])\s*(.+)", line, re.IGNORECASE):
             cells = _names(found[1], notation, width)
             # One name above one column is more often the subject's.
             is_list = width > 1 or not re.match(r"\W*name", line, re.IGNORECASE)

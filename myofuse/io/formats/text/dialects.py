@@ -267,7 +267,7 @@ _DIALECTS: tuple[tuple[str, str, Callable[[Text], list[Block]]], ...] = (
     ("LabVIEW", r'^"?LabVIEW Measurement', read_labview),
     ("OpenSim", r'^[ \t"]*endheader', read_storage),
     ("Motion Analysis", r'^"?PathFileType\b', read_markers),
-    ("Motion Analysis", r'^"?File_Type:.*Analog R/C ASCII', read_analogs),
+    ("Motion Analysis", r'^"?Name\b.*\n"?Rate\b.*\n"?Range\b', read_analogs),
     ("MegaWin", r'^"?\[SOURCE ?NAMES\]', _megawin),
     ("Biometrics", r"^\"?Channel \w+: '.*', \d+ values", _biometrics),
     ("AcqKnowledge", r"^[\d.,]+ \w+/sample.*\n\d+ channels?", _acqknowledge),

@@ -116,11 +116,12 @@ def test_the_rate_may_be_a_column(tmp_path, content):
         ("a,b\n1,\n,4\nNaN,n/a\n5,6\n", {"a": [1, np.nan, np.nan, 5], "b": [np.nan, 4, np.nan, 6]}),
         ("time,T,b\n0,1,5\n0.1,2,6\n", {"T": [1, 2], "b": [5, 6]}),
         ("time,FS,1\n0,1,5\n0.1,2,6\n", {"FS": [1, 2], "1": [5, 6]}),
+        ("time,FS,b\n0,1,5\n0.1,1,6\n", {"FS": [1, 1], "b": [5, 6]}),
         ("names,x,y\nsample,time,a\n1,0,5\n2,0.1,6\n", {"sample": [1, 2], "a": [5, 6]}),
         ("T,b\n3,1\n2,2\n1,3\n", {"T": [3, 2, 1], "b": [1, 2, 3]}),
         ("a;b\n" + "0;0\n" * 1500 + "0,5;1\n", {"a": [0] * 1500 + [0.5], "b": [0] * 1500 + [1]}),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_names_and_values_of_odd_tables(tmp_path, content, expected):
     recording = read_text(tmp_path, content, rate=10)
@@ -173,9 +174,10 @@ def test_text_among_numbers_is_placed_by_line_and_column(tmp_path, row, slip):
         ("time,a\n0 s,1.25\n0.1 s,2.25\n", "line 2, column 1"),
         ("1,x,3\n1,2,3\n1,2,3\n1,2,3\n", "line 1, column 2"),
         ("time,a,note\n0,1,go\n0.1,2,5,go\n0.2,3,go\n", "line 3 has 4 cells"),
+        ("emg\n#DIV/0!\n1\n2\n", "line 2, column 1"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", "not text"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_refusal_names_its_cause(tmp_path, content, cause):
     with pytest.raises(FileFormatError, match=cause):
