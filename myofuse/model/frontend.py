@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from myofuse.signals.arrays import Array, Mask
 from myofuse.signals.blocks import FittedFilter, State, align
@@ -28,12 +29,18 @@ _PADDING_SECONDS = 0.5  # longer than any filter withholds its first frame
 
 
 class Columns(Mapping[str, Array]):
-    """Named chunks that are the columns of one matrix, which an `Intake` takes without a copy."""
+    """Named chunks that are the columns of one matrix, which an `Intake` takes all at once."""
 
     __slots__ = ("matrix", "names")
 
     def __init__(self, names: tuple[str, ...], matrix: Array) -> None:
         self.names, self.matrix = names, matrix
+
+    def take(self, names: tuple[str, ...]) -> Array:
+        """Return the named columns as a matrix."""
+        if names == self.names:
+            return self.matrix
+        return self.matrix.take(list(map(self.names.index, names)), axis=1)
 
     def __getitem__(self, name: str) -> Array:
         if name not in self.names:
@@ -162,8 +169,8 @@ class Intake:
     def rows(self, chunks: Mapping[str, Array], state: State) -> tuple[Array, Mask | None, State]:
         """Return the rows, where they are missing (None for nowhere), and the next state."""
         counts, waiting, gaps = state or ({}, None, None)
-        if type(chunks) is Columns and chunks.names == self._names and not (waiting or self._holds):
-            x = chunks.matrix
+        if type(chunks) is Columns and not (waiting or self._holds):
+            x = chunks.take(self._names)
         else:
             pieces, counts = [chunks.get(name, _NOTHING) for name in self._names], dict(counts)
             for i, hold in self._holds.items():
@@ -280,6 +287,11 @@ class Frontend:
     def _feeds(self) -> list[Channel]:
         return [channel for branch in self.branches for channel in branch.intake.channels]
 
+    @cached_property
+    def _firsts(self) -> NDArray[np.intp]:
+        """Where each channel first feeds a branch."""
+        return np.array([self._feeds.index(channel) for channel in self.channels])
+
     @property
     def causal(self) -> bool:
         """Whether every filter is causal."""
@@ -307,7 +319,7 @@ class Frontend:
         if len(ready[0]):
             missing = np.concatenate(ready[count:], 1, dtype=bool)
             if len(self._feeds) > len(self.channels):  # a channel feeds several branches
-                missing = missing[:, [self._feeds.index(channel) for channel in self.channels]]
+                missing = missing.take(self._firsts, axis=1)
             frames = Frames(np.concatenate(ready[:count], 1), missing)
         else:
             width = sum(branch.width for branch in self.branches)

@@ -153,7 +153,8 @@ def align(pieces: Sequence[Array], waiting: State) -> tuple[list[Array], State]:
             np.concatenate([old, new]) if len(old) and len(new) else old if len(old) else new
             for old, new in zip(waiting, pieces, strict=True)
         ]
-    ready = min(map(len, pieces))
-    if all(len(piece) == ready for piece in pieces):
+    lengths = set(map(len, pieces))
+    if len(lengths) == 1:
         return list(pieces), None
+    ready = min(lengths)
     return [piece[:ready] for piece in pieces], [piece[ready:].copy() for piece in pieces]

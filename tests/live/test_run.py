@@ -86,7 +86,8 @@ def test_a_replay_of_several_targets_and_rates_is_predict_and_so_is_its_record(t
 
 def test_a_replay_takes_real_time_and_stops_when_told(model, clock):
     with LiveRun(model, Replay(TRIAL), duration=1) as run:
-        assert [clock.now for _ in run] == pytest.approx(np.arange(1, 51) / 50)
+        delays = [clock.now - update.times[-1] for update in run]
+    assert (delays, run.seconds) == (pytest.approx([0.02] * len(delays)), 1)
     with LiveRun(model, Replay(TRIAL)) as run:
         assert len([run.stop() for _ in run]) == 1
 

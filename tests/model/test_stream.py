@@ -342,3 +342,12 @@ def test_an_hour_streams_in_constant_memory_without_drift():
     assert sizes[1] < 1.02 * sizes[0]
     assert_close(np.concatenate(outputs), model.predict(hour).values)
     assert stream.start - 1.7e9 == pytest.approx(0, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:Do not trust")
+def test_the_verdict_is_that_of_check(model):
+    for trial in (TRIAL, in_unit(TRIAL, "mV", 1000)):
+        stream = model.stream()
+        assert stream.verdict is None
+        stream.push(trial)
+        assert stream.verdict.ok == model.check(trial).ok == (trial is TRIAL)
