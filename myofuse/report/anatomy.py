@@ -1,6 +1,7 @@
 """Finding the parts of a fitted model that can be drawn, however deeply they are nested."""
 
 import dataclasses
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeAlias
 
@@ -10,6 +11,7 @@ from myofuse.fusion.fused_model import FusedModel
 from myofuse.fusion.olmfa import GeneticFusion
 from myofuse.model.model import Model
 from myofuse.model.per_target import PerTarget
+from myofuse.report.canvas import MOST_TARGETS
 from myofuse.sysid.blocks.curve import Curve
 from myofuse.sysid.blocks.nonlinearities import UnitGain
 from myofuse.sysid.linear.responses import FrequencyResponse
@@ -49,18 +51,22 @@ def searches(fitted: object) -> list[tuple[Place, GeneticFusion]]:
 
 
 def weights(fitted: object) -> dict[str, float]:
-    """Return the outermost fusion weights, by member; with several targets, as "target: member"."""
+    """Return the outermost fusion weights by member: for each of a few targets, or their mean."""
     found = _find(fitted, lambda part: isinstance(getattr(part, "weights", None), Mapping))
     if not (isinstance(fitted, Model) and fitted.roles.several):
         return next((dict(part.weights) for _, _, part in found), {})
-    named: dict[str, float] = {}
+    each: dict[tuple[str, str], float] = {}
     for place, _, part in found:
         targets = place[:1] if isinstance(fitted.estimator, PerTarget) else fitted.targets
         for column, target in enumerate(targets):
             for member, weight in part.weights.items():
-                share = np.broadcast_to(weight, len(targets))[column]
-                named.setdefault(f"{target}: {member}", float(share))
-    return named
+                each.setdefault((target, member), np.broadcast_to(weight, len(targets))[column])
+    if (count := len(fitted.targets)) <= MOST_TARGETS:
+        return {f"{target}: {member}": weight for (target, member), weight in each.items()}
+    means = defaultdict[str, float](float)
+    for (_, member), weight in each.items():
+        means[f"{member} (mean)"] += weight / count
+    return means
 
 
 def _find(

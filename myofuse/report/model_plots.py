@@ -108,7 +108,8 @@ def plot_nonlinearities(model: object, *, ax: Axes | None = None) -> Axes:
 def plot_weights(model: object, *, ax: Axes | None = None) -> Axes:
     """Draw the weight that the fusion rule gives each member.
 
-    Those of a rule that adapts, such as VWA, are its typical ones in training.
+    Those of a rule that adapts, such as VWA, are its typical ones in training. With more than
+    four targets, they are the means over the targets.
     """
     weights = _required(anatomy.weights(model), "fusion weights", "fusion=PAFA()")
     ax = panel(ax, height=rows_height(len(weights)))
@@ -189,7 +190,8 @@ def _check_on(model: Model, recording: Recording, target: str | None) -> Residua
     target = model.targets[0] if target is None else one_of("target", target, model.targets)
     estimate, emg = model.predict(recording), model.roles.emg
     estimate = estimate[target] if model.roles.several else estimate
-    errors = replace(estimate, values=recording[target].at(estimate.time) - estimate.values)
+    measured = model._as_in_training(recording)[0][target]
+    errors = replace(estimate, values=measured.at(estimate.time) - estimate.values)
     data = TrainingData([Recording({**recording.select(emg), target: errors})], Roles(target, emg))
     trials = data.prepare((emg, Cascade(BandPass(), Rectify(), Butterworth())), rate=model.rate)
     nothing = WeightedSum(np.zeros(len(emg)), 0.0)  # so that its errors are those of `model`

@@ -17,7 +17,7 @@ from myofuse.evaluation.folds import measured_span
 from myofuse.evaluation.results import Results
 from myofuse.model.model import Model
 from myofuse.report import anatomy, model_plots, wording
-from myofuse.report.canvas import WIDTH, rows_height, with_unit
+from myofuse.report.canvas import MOST_TARGETS, WIDTH, rows_height, with_unit
 from myofuse.report.comparison_plots import TOP, plot_comparison, plot_grid
 from myofuse.report.signal_plots import estimates_height, plot_estimate, plot_health
 from myofuse.signals.errors import InvalidTypeError, InvalidValueError
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from jinja2 import Environment
 
 _MOST_SECONDS = 40  # more cycles of gait than this are a blur
-_MOST_TARGETS = 4
 _PHONE_WIDTH = 4.4  # inches
 _LEAST_PLOT_SHARE = 0.45
 
@@ -107,9 +106,9 @@ def _typical_estimate(result: Results, recipe: str) -> _Picture:
     if wording.several(result):
         errors = own[own["subject"] == subject].groupby("target", sort=False)["nrmse"].mean()
         shown = list(errors.index)
-        if len(shown) > _MOST_TARGETS:
-            places = np.linspace(0, len(shown) - 1, _MOST_TARGETS).round().astype(int)
-            sentences.append(f"{_MOST_TARGETS} of {len(shown)} targets, from best to worst.")
+        if len(shown) > MOST_TARGETS:
+            places = np.linspace(0, len(shown) - 1, MOST_TARGETS).round().astype(int)
+            sentences.append(f"{MOST_TARGETS} of {len(shown)} targets, from best to worst.")
             shown = list(errors.sort_values().index[places])
         measured, estimate = (
             [t.select(name for name in shown if name in t) for t in trials if set(t) & set(shown)]
@@ -153,7 +152,7 @@ def _model_pictures(model: Model, recording: Mapping[str, Signal] | None) -> Ite
         yield _picture("Progress of the genetic search.", model_plots.plot_ga_progress, 3.2, model)
     if recording is not None:
         trial = as_recording(recording)
-        for name in [name for name in model.targets if name in trial][:_MOST_TARGETS]:
+        for name in [name for name in model.targets if name in trial][:MOST_TARGETS]:
             draw = partial(model_plots.plot_residuals, target=name)
             yield _picture(f"Residual checks for {name}.", draw, 5.0, model, trial, panels=2)
         height = rows_height(len(model.inputs))

@@ -64,7 +64,7 @@ def verdict(result: Results) -> list[str]:
             _certainty(tests.loc[best["recipe"]], int(tests["p"].count()), result),
         ]
     elif baseline is best and len(scored) > 1:
-        sentences.append("No recipe beats this baseline.")
+        sentences.append(f"No recipe beats this baseline{' on average' if averaged else ''}.")
     if result.settings.get("adapt"):
         sentences += _adapting(scored)
     if count > 1:

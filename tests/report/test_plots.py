@@ -110,6 +110,14 @@ def test_several_targets_get_a_panel_and_weights_each():
         report.plot_residuals(model, test)
 
 
+def test_the_weights_of_many_targets_are_averaged(ax):
+    train, recipe = two_targets(0), Pipeline(model=OE(nb=1, nf=0), fusion=PAFA())
+    copies = {f"force{number}": train["force"] for number in range(3)}
+    model = mf.fit({**train, **copies}, target=["force*", "angle"], emg="emg*", recipe=recipe)
+    widths = [bar.get_width() for bar in report.plot_weights(model, ax=ax).patches]
+    assert widths == pytest.approx([0.8, 0.2], abs=0.01)  # emg1 has four forces, emg2 the angle
+
+
 def test_bode_of_a_delay_with_a_gain():
     delay = LinearModel(b=([10.0],), f=([1.0],), nk=(1,), rate=100)
     gain, phase = report.plot_bode({"delay": delay}, ax=Figure().subplots(2))
