@@ -7,6 +7,7 @@ import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from threading import current_thread, main_thread
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -140,7 +141,8 @@ def _shaping(when_lost: str | None, **texts: str | None) -> Shaping | None:
 @contextmanager
 def _on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
     """Let Ctrl-C and a request to terminate end the run between two estimates."""
-    before = {s: signal.signal(s, lambda *_: stop()) for s in (signal.SIGINT, signal.SIGTERM)}
+    numbers = (signal.SIGINT, signal.SIGTERM) if current_thread() is main_thread() else ()
+    before = {number: signal.signal(number, lambda *_: stop()) for number in numbers}
     try:
         yield
     finally:

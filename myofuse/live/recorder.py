@@ -57,7 +57,9 @@ class Recorder:
         self._inputs = {c.name: _Track(c.rate, slice(i, i + 1)) for i, c in enumerate(channels)}
         self._outputs = _Track(rate, slice(len(channels), len(channels) + len(columns)))
         self._tracks, self._done = [*self._inputs.values(), self._outputs], 0.0
-        named = [(c.name, c.unit) for c in channels] + [(c.label, c.unit) for c in columns]
+        named = [(channel.name, channel.unit) for channel in channels]
+        # Under the target's own name, `score` and `adapt` would take an estimate for a measurement.
+        named += [(c.label + "_estimate" * (c.kind == "Estimate"), c.unit) for c in columns]
         header = ["time", *(guarded(f"{name} ({unit})" if unit else name) for name, unit in named)]
         encoding = "utf-8" if all(map(str.isascii, header)) else "utf-8-sig"
         with self._reporting():

@@ -25,7 +25,7 @@ from myofuse.signals.files import PathLike
 
 _READ_SECONDS = 0.02
 _PATIENCE_SECONDS = 3.0  # with a source that is connected and has never sent
-_VERDICT_SECONDS = 0.5  # putting findings into words costs more than an estimate does
+_CONTENT_SECONDS, _OBJECTING_SECONDS = 1.0, 5.0  # between verdicts; finding a cause is slow
 
 
 class LiveRun:
@@ -58,7 +58,7 @@ class LiveRun:
     outages : int
         How often the whole source has gone.
     verdict : Verdict or None
-        What `Model.check` says, renewed twice a second.
+        What `Model.check` says, renewed every second, or every five while it objects.
     """
 
     def __init__(
@@ -95,7 +95,7 @@ class LiveRun:
         self._exits: ExitStack | None = None
         self._count = self.outages = 0
         self.verdict: Any = None
-        self._judged = -math.inf  # in `seconds`
+        self._verdict_due = 0.0  # in `seconds`
         self._heard = self._next_time = math.nan  # the last delivery, and the next estimate's time
         self._blanks: int | None = None  # NaN estimates in this outage; None while there is none
         self._lost_before: Counter[str] = Counter()
@@ -225,6 +225,8 @@ class LiveRun:
             self._recorder.add(update.inputs, rows)
             if self._blanks is not None:
                 self._recorder.break_off()
-        if self.receiving and len(rows) and self.seconds >= self._judged + _VERDICT_SECONDS:
-            self.verdict, self._judged = self._stream.verdict, self.seconds
+        if self.receiving and len(rows) and self.seconds >= self._verdict_due:
+            self.verdict = self._stream.verdict
+            pause = _CONTENT_SECONDS if self.verdict.ok else _OBJECTING_SECONDS
+            self._verdict_due = self.seconds + pause
         return update

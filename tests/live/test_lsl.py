@@ -85,7 +85,7 @@ def the_command_publishes_and_records_the_estimates_of_predict(folder):
     np.testing.assert_allclose(times - start, expected[0].time, atol=0.01)
     assert (info.nominal_srate(), info.get_channel_units()[0]) == (50, model.unit)
     recorded = mf.read(folder / "run.csv")
-    assert_close(recorded["force"].values, expected[0].values)
+    assert_close(recorded["force_estimate"].values, expected[0].values)
     assert_close(model.predict(recorded).values, expected[0].values)
 
 
@@ -135,7 +135,7 @@ def it_survives_lost_packets_a_silent_channel_and_a_restart(folder):
     assert run.outages == 1
     assert run.lost == pytest.approx({"emg1": 0.06, "emg2": 0.06, "emg3": 1.56})
     recorded = mf.read(Path(folder) / "faults.csv")
-    assert_close(recorded["force"].values, values)
+    assert_close(recorded["force_estimate"].values, values)
     assert_close(
         recorded["emg1"].values[back * PACKET :], trial["emg1"].values[back * PACKET :][:3000]
     )

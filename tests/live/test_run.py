@@ -77,11 +77,11 @@ def test_a_replay_of_several_targets_and_rates_is_predict_and_so_is_its_record(t
     expected, recorded = model.predict(TRIAL), mf.read(path)
     assert_close(joined(updates, "values"), np.column_stack(list(expected.values())))
     assert_close(joined(updates, "times"), expected["hip"].time)
-    assert_close(recorded["hip"].values, expected["hip"].values)
+    assert_close(recorded["hip_estimate"].values, expected["hip"].values)
     assert_close(recorded["hip_low"].values, model.predict_interval(TRIAL)[0]["hip"].values)
     assert_close(recorded["knee_command"].values, shaping.apply(expected)["knee"].values)
     assert_close(model.predict(recorded)["knee"].values, expected["knee"].values)
-    assert recorded["knee"].unit == model.units[0]
+    assert recorded["knee_estimate"].unit == model.units[0]
 
 
 def test_a_replay_takes_real_time_and_stops_when_told(model, clock):
@@ -109,7 +109,7 @@ def test_an_outage_is_nan_and_then_the_model_starts_afresh(
     assert (run.outages, source.closed) == (1, True)
     with pytest.warns(mf.MyofuseWarning, match="1 gap"):
         recorded = mf.read(path)
-    assert_close(recorded["knee"].values, expected)
+    assert_close(recorded["knee_estimate"].values, expected)
     assert_close(model.predict(recorded.between(1 + blanks / 50)).values, alone)
 
 
@@ -158,3 +158,11 @@ def test_the_record_is_readable_during_the_run_and_whole_after_an_interrupt(mode
 def test_bad_options_are_refused(model, options, cause):
     with pytest.raises(mf.MyofuseError, match=cause):
         list(LiveRun(model, **{"source": Replay(TRIAL), **options}))
+
+
+def test_the_verdict_of_check_goes_out_with_the_estimates(model, tmp_path):
+    loud = {name: mf.Signal(1000 * TRAINING[name].values, 1000) for name in EMG}
+    for name, trial, ok in (("same.csv", TRAINING, True), ("loud.csv", loud, False)):
+        with LiveRun(model, Replay(trial, speed=math.inf), record=tmp_path / name) as run:
+            list(run)
+        assert run.verdict.ok == mf.read(tmp_path / name)["check_ok"].values[-1] == ok
