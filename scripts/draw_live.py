@@ -36,7 +36,9 @@ estimate.plot(trial["force"].time - START, trial["force"].values, "k", lw=1, lab
 estimate.plot(times, values, color="#0072b2", label="estimate")
 estimate.fill_between(times, low, high, color="#0072b2", alpha=0.2, lw=0, label="90 % interval")
 shaped.plot(times, values, color="#0072b2", alpha=0.35, linewidth=1, label="estimate")
-shaped.plot(times, command, color="#d55e00", label="command: dead band 0.15, limits 0–0.8, max rate 2/s")
+shaped.plot(
+    times, command, color="#d55e00", label="command: dead band 0.15, limits 0–0.8, max rate 2/s"
+)
 out = times[faults.any(axis=1)]
 for axes, label in zip((emg, estimate, shaped), ("emg3", "Grip force", "Command"), strict=True):
     axes.axvspan(out[0], out[-1], color="0.93", zorder=0)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from myofuse.signals.arrays import Array, Mask, Trials, as_examples, positive, runs, whole
 from myofuse.signals.blocks import run
 from myofuse.signals.errors import InvalidValueError
-from myofuse.sysid.protocol import FittedModel, ModelFamily
+from myofuse.sysid.protocol import FittedModel, ModelFamily, NamedOptions
 
 _GAP_SECONDS = 0.2
 
@@ -25,7 +25,13 @@ class Fold:
 
     def hide(self, targets: Sequence[Array]) -> list[Array]:
         """Return the targets with NaN, "not measured", outside the training samples."""
-        return [np.where(mask, y, np.nan) for mask, y in zip(self.train, targets, strict=True)]
+        pairs = zip(self.train, targets, strict=True)
+        return [np.where(mask, y.T, np.nan).T for mask, y in pairs]
+
+
+def is_measured(y: Array) -> Mask:
+    """Mark the rows of `y`, shape (n,) or (n, targets), at which every target is measured."""
+    return np.asarray(np.isfinite(y).reshape(len(y), -1).all(axis=1))
 
 
 def held_out_folds(targets: Sequence[Array], *, count: int = 5, gap: int = 0) -> list[Fold]:
@@ -36,7 +42,7 @@ def held_out_folds(targets: Sequence[Array], *, count: int = 5, gap: int = 0) ->
 
     Parameters
     ----------
-    targets : sequence of ndarray, shape (n,)
+    targets : sequence of ndarray, shape (n,) or (n, targets)
         NaN where not measured.
     count : int
         How many folds.
@@ -44,7 +50,7 @@ def held_out_folds(targets: Sequence[Array], *, count: int = 5, gap: int = 0) ->
         Samples on either side of a held-out block that are not trained on. It is cut to a
         quarter of a block, so that short data keep something to train on.
     """
-    measured = [np.isfinite(y) for y in targets]
+    measured = [is_measured(y) for y in targets]
     sizes = np.array([mask.sum() for mask in measured])
     total = int(sizes.sum())
     if total < 2 * whole("count", count, 2):
@@ -80,7 +86,7 @@ class Validated:
     Attributes
     ----------
     model : FittedModel
-    held_out : ndarray, shape (measured samples,)
+    held_out : ndarray, shape (measured samples,) or (measured samples, targets)
         The trials one after another, without the samples whose target is NaN.
     """
 
@@ -95,7 +101,8 @@ class Examples:
     Attributes
     ----------
     inputs : list of ndarray, shape (n, inputs)
-    targets : list of ndarray, shape (n,)
+    targets : list of ndarray, shape (n,) or (n, targets)
+        A row counts only if all of its targets are measured.
     rate : float
         In Hz.
     folds : list of Fold
@@ -111,7 +118,11 @@ class Examples:
         """Check what `user`, a family with options in seconds, was given."""
         if rate is None:
             raise InvalidValueError(f"{user} has options in seconds, so fit needs rate=... in Hz.")
-        inputs, targets = as_examples(u, y)
+        return cls.of(*as_examples(u, y), rate)
+
+    @classmethod
+    def of(cls, inputs: list[Array], targets: list[Array], rate: float) -> "Examples":
+        """Divide trials that are known to be sound into folds."""
         gap = round(_GAP_SECONDS * positive("rate", rate))
         return cls(inputs, targets, rate, held_out_folds(targets, gap=gap))
 
@@ -119,6 +130,15 @@ class Examples:
     def y(self) -> Array:
         """The measured targets, the trials one after another."""
         return self.measured(self.targets)
+
+    @property
+    def columns(self) -> Array:
+        """`y` with a column a target, even for one."""
+        return self.y.reshape(len(self.y), -1)
+
+    def shaped(self, values: Array) -> Any:
+        """Undo `columns` for an array whose last axis is the targets."""
+        return values.reshape(values.shape[:-1] + self.y.shape[1:])[()]
 
     @cached_property
     def splits(self) -> list[tuple[Mask, Mask]]:
@@ -133,18 +153,18 @@ class Examples:
     def measured(self, trials: Iterable[NDArray[Any]]) -> NDArray[Any]:
         """Join an array a trial, keeping the rows at which the target is measured."""
         pairs = zip(trials, self.targets, strict=True)
-        return np.concatenate([rows[np.isfinite(y)] for rows, y in pairs])
+        return np.concatenate([rows[is_measured(y)] for rows, y in pairs])
 
     def spread(self, values: Array) -> list[Array]:
         """Undo `measured`: return an array a trial, NaN where the target is not measured."""
-        known = np.isfinite(np.concatenate(self.targets))
+        known = is_measured(np.concatenate(self.targets))
         joined = np.full((len(known), *values.shape[1:]), np.nan)
         joined[known] = values
         return np.split(joined, np.cumsum([len(y) for y in self.targets])[:-1])
 
 
-class SelfValidating:
-    """A model family that gets its held-out estimates more cheaply than by refitting."""
+class SelfValidating(NamedOptions):
+    """A family that gets held-out estimates more cheaply than by refitting, for all targets."""
 
     def fit(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> FittedModel:
         """Identify the model.
@@ -163,11 +183,18 @@ class SelfValidating:
     def _validate(self, examples: Examples) -> Validated:
         raise NotImplementedError
 
+    def _resume(self, examples: Examples, earlier: Any) -> Validated:
+        """Do as `_validate` does, from a model that this family fitted to like data."""
+        return self._validate(examples)
 
-def validate(family: ModelFamily, examples: Examples) -> Validated:
-    """Fit any family to all of the examples, and estimate each fold from the others."""
+
+def validate(family: ModelFamily, examples: Examples, earlier: object = None) -> Validated:
+    """Fit any family to all of the examples, and estimate each fold from the others.
+
+    A family that learns step by step may go on from an `earlier` model of its own.
+    """
     if isinstance(family, SelfValidating):
-        return family._validate(examples)
+        return family._validate(examples) if earlier is None else family._resume(examples, earlier)
 
     def fit(targets: list[Array]) -> FittedModel:
         return family.fit(examples.inputs, targets, rate=examples.rate)

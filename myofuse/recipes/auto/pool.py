@@ -1,130 +1,72 @@
 """The fitted form of ``auto``: several models, their weights, and a way round failed sensors."""
 
-import textwrap
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from myofuse.fusion.kalman.gyroscope import GyroKalmanModel
-from myofuse.fusion.kalman.joint_rate import JointRateModel
 from myofuse.model.calibration import Calibration
 from myofuse.model.frontend import Frames, Frontend
 from myofuse.model.protocol import Estimates
+from myofuse.model.training import TrainingData
+from myofuse.recipes.auto.gyro_stage import GyroStage, fit_gyro_stage
 from myofuse.recipes.auto.imputation import Imputation
-from myofuse.recipes.auto.sensing import MeasureLayout
+from myofuse.recipes.auto.members import Member, step_members, weights_of
+from myofuse.recipes.auto.memory import Memory
+from myofuse.recipes.auto.refit import refit
+from myofuse.recipes.auto.sensing import MeasureLayout, with_health_renewed
+from myofuse.recipes.auto.summary import describe_members, describe_models, describe_sensors
+from myofuse.recipes.auto.training_set import TrainingSet
 from myofuse.signals.arrays import Array, Mask
-from myofuse.signals.blocks import FittedFilter, State
+from myofuse.signals.blocks import State, run
 from myofuse.signals.storable import storable
-from myofuse.sysid.protocol import FittedModel
+from myofuse.signals.threads import one_blas_thread
 
 _LEAST_INFLATION = 1.1
-
-
-@storable("recipes.Seat")
-@dataclass(frozen=True, eq=False)
-class Member:
-    """One member of a `Pool`.
-
-    Attributes
-    ----------
-    name : str
-    columns : tuple of int
-        The measures that it reads.
-    filter : FittedFilter or None
-    model : FittedModel or None
-        None for a candidate that was tried and dropped.
-    weight : float
-    error : float
-        Held-out RMSE over the target's standard deviation.
-    """
-
-    name: str
-    columns: tuple[int, ...]
-    filter: FittedFilter | None
-    model: FittedModel | None
-    weight: float
-    error: float
-
-    @property
-    def causal(self) -> bool:
-        """Whether its filter and its model are causal."""
-        return all(part.causal for part in (self.filter, self.model) if part is not None)
-
-    @cached_property
-    def _index(self) -> NDArray[np.intp]:
-        return np.array(self.columns)
-
-    def step(self, measures: Array, filled: Array, state: State) -> tuple[Array, State]:
-        """Return its estimate, from the measures as they are or with their NaN filled in."""
-        assert self.model is not None
-        filtering, modelling = state or (None, None)
-        takes_nan = self.filter is None and getattr(self.model, "skips_nan", False)
-        x = (measures if takes_nan else filled).take(self._index, axis=1)
-        if self.filter is not None:
-            x, filtering = self.filter.step(x, filtering)
-        estimate, modelling = self.model.step(x, modelling)
-        return estimate, (filtering, modelling)
-
-
-@storable("recipes.GyroStage")
-@dataclass(frozen=True, eq=False)
-class GyroStage:
-    """A Kalman filter that predicts with the gyroscopes and corrects with the members' estimate.
-
-    Attributes
-    ----------
-    columns : tuple of int
-        The gyroscopes among the measures.
-    joint_rate : JointRateModel
-    kalman : GyroKalmanModel
-    """
-
-    columns: tuple[int, ...]
-    joint_rate: JointRateModel
-    kalman: GyroKalmanModel
-
-    def step(self, estimate: Array, measures: Array, state: State) -> tuple[Array, State]:
-        """Return the filtered estimate. While an axis is out, it passes through unchanged."""
-        rates = self.joint_rate.step(measures[:, self.columns], None)[0]
-        track = self.kalman.track(estimate, rates, state)
-        return np.where(np.isnan(rates), estimate, track.angle), track.state
 
 
 @storable("recipes.Committee")
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """A fitted `Auto`.
+    """A fitted `Auto`. For a list of targets, what belongs to a target has a last axis of them.
 
     Attributes
     ----------
     frontend : Frontend
     stand_in : Imputation
     members : tuple of Member
-    gyro : GyroStage or None
-    limits : tuple of float
+    gyro : GyroStage or None, or a tuple with one a target
+    limits : tuple of float or of ndarray
         Between which each member's estimate is held, in the target's unit.
-    base_spread : float
+    base_spread : float or ndarray
         The part of the spread that the members' disagreement does not show, in that unit.
-    alone, without : ndarray, shape (channels,)
+    alone, without : ndarray, shape (channels,) or (channels, targets)
         A linear model's held-out error with each channel alone, over the target's standard
         deviation; and without each channel, over its error with all.
     left_out : dict of str to str
         The channels that were bad in training, and their faults.
     calibration : Calibration
+    memory : Memory or None
+        None in a file from release 0.1.
+    notes : tuple of str
+        For the summary, such as what the latest adaptation changed.
     """
 
     frontend: Frontend
     stand_in: Imputation
     members: tuple[Member, ...] = field(metadata={"stored_as": "seats"})
-    gyro: GyroStage | None
-    limits: tuple[float, float]
-    base_spread: float = field(metadata={"stored_as": "doubt"})
+    gyro: Any
+    limits: tuple[Any, Any]
+    base_spread: Any = field(metadata={"stored_as": "doubt"})
     alone: Array
     without: Array
     left_out: dict[str, str]
     calibration: Calibration
+    memory: Memory | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def causal(self) -> bool:
@@ -132,9 +74,9 @@ class Pool:
         return all(member.causal for member in self.members)
 
     @property
-    def weights(self) -> dict[str, float]:
-        """Each candidate's weight, by name."""
-        return {member.name: member.weight for member in self.members}
+    def weights(self) -> dict[str, Any]:
+        """The weight of each candidate that was tried, by name."""
+        return {member.name: member.weight for member in self.members if member.columns}
 
     @property
     def amplitude_columns(self) -> NDArray[np.intp]:
@@ -155,72 +97,110 @@ class Pool:
         return [member for member in self.members if member.model is not None]
 
     @cached_property
-    def _shares(self) -> Array:
-        return np.array([member.weight for member in self._kept])
+    def _tables(self) -> tuple[Array, Array]:
+        return weights_of(self._kept), _bounds(self.limits, self.base_spread)
+
+    @cached_property
+    def _stages(self) -> list[tuple[int, GyroStage]]:
+        stages = self.gyro if isinstance(self.gyro, tuple) else (self.gyro,)
+        return [(target, stage) for target, stage in enumerate(stages) if stage is not None]
 
     def step(self, frames: Frames, state: State, /) -> tuple[Estimates, State]:
         """Return an estimate for each frame, and the next state."""
-        standing_in, before, filtering = state or (None, [None] * len(self._kept), None)
+        from myofuse.recipes.auto._pool_kernels import combine
+
+        imputing, modelling, filtering = state or (None, None, dict[int, State]())
         measures, faults = self._layout.split(frames.values)
-        filled, standing_in = self.stand_in.step(measures, standing_in)
-        member_estimates, after = np.empty((len(filled), len(before))), list(before)
-        for i, member in enumerate(self._kept):
-            member_estimates[:, i], after[i] = member.step(measures, filled, before[i])
-        member_estimates = member_estimates.clip(*self.limits)
-        out = faults != 0
-        member_estimates[out.all(axis=1)] = np.nan
-        values, spread = pool(member_estimates, self._shares, self.base_spread)
-        if self.gyro is not None:
-            values, filtering = self.gyro.step(values, measures, filtering)
-        if out.any():
-            spread *= self._inflation(out)
-        members = {member.name: member_estimates[:, i] for i, member in enumerate(self._kept)}
-        return Estimates(values, members, spread, faults), (standing_in, after, filtering)
+        filled, imputing = self.stand_in.step(measures, imputing)
+        estimates, modelling = step_members(self._kept, measures, filled, modelling)
+        if any_out := np.count_nonzero(faults):
+            estimates[:, faults.all(axis=1)] = np.nan
+        values, spread = combine(estimates, *self._tables)
+        for target, stage in self._stages:
+            values[:, target], own = stage.step(values[:, target], measures, filtering.get(target))
+            filtering = filtering | {target: own}
+        if any_out:
+            spread *= self._inflation(faults != 0)
+        if self.alone.ndim == 1:
+            values, spread, estimates = values[:, 0], spread[:, 0], estimates[..., 0]
+        members = {member.name: estimates[i] for i, member in enumerate(self._kept)}
+        return Estimates(values, members, spread, faults), (imputing, modelling, filtering)
+
+    def adapt(self, data: TrainingData) -> "Pool":
+        """Return the pool for a new sitting, from a calibration in the old one's scale."""
+        with one_blas_thread():
+            frontend = with_health_renewed(self.frontend, data.recordings)
+            measures, targets = self._layout.trials(data.frames(frontend))
+            filled = [run(self.stand_in, x) for x in measures]
+            trials = TrainingSet.of(filled, targets, frontend.rate, data.roles.targets)
+            members, held_out, note = refit(self.members, self.memory, trials)
+            low, high = np.reshape(self.limits, (2, -1))
+            limits = np.array(
+                [np.minimum(low, trials.limits[0]), np.maximum(high, trials.limits[1])]
+            )
+            axes = self._layout.columns_of(data.roles.gyro)
+            memory = self.memory and self.memory.including(
+                filled, trials.by_trial(trials.y), trials.rate
+            )
+            parts = settle(members, held_out, limits, trials, measures, axes)
+        return replace(self, frontend=frontend, memory=memory, notes=(note,), **parts)
 
     def _inflation(self, out: Mask) -> Array:
-        """Return how much larger the error is likely to be while the marked channels are out."""
-        own = np.exp(out @ np.log(np.maximum(self.without, 1)))
+        """Return how much larger each target's error is likely to be while channels are out."""
+        own = np.exp(out @ np.log(np.maximum(self.without, 1)).reshape(out.shape[1], -1))
         # Channels that stand in for each other are missed only when they go together.
-        together = 1 / np.sqrt(np.maximum(1 - out.mean(axis=1), 1 / out.shape[1]))
-        return np.where(out.any(axis=1), np.maximum(own * together, _LEAST_INFLATION), 1.0)
+        together = 1 / np.sqrt(np.maximum(1 - out.mean(axis=1, keepdims=True), 1 / out.shape[1]))
+        return np.where(
+            out.any(axis=1, keepdims=True), np.maximum(own * together, _LEAST_INFLATION), 1.0
+        )
 
     def __str__(self) -> str:
-        ranked = sorted(self.members, key=lambda member: member.error)
-        width = max(len(member.name) for member in ranked)
-        lines = [
-            f"Of {len(ranked)} models tried, {len(self._kept)} were kept, weighted by their "
-            "errors on held-out data.",
-            "An error is the RMSE over the target's standard deviation: 0 is perfect, 1 no use.",
-            "",
-            f"{'Model':{width}}  Error  Weight",
-            *(
-                f"{s.name:{width}}  {s.error:5.2f}  {f'{s.weight:6.2f}' if s.weight else 'dropped'}"
-                for s in ranked
-            ),
-            "",
-            *self._sensor_lines(),
-        ]
-        if self.gyro is not None:
-            stage = textwrap.indent(f"{self.gyro.joint_rate}\n{self.gyro.kalman}", "  ")
-            lines += ["", "The gyroscopes then steady the estimate:", stage]
-        for member in self._kept:
-            lines += ["", f"{member.name}:", textwrap.indent(str(member.model), "  ")]
-        return "\n".join(lines)
-
-    def _sensor_lines(self) -> list[str]:
         names = [channel.name for channel in self.frontend.channels]
-        width = max(map(len, ["Sensor", *names]))
-        lines = [
-            "What each sensor contributes, by the held-out error of a linear model:",
-            f"{'Sensor':{width}}  Alone  Without it",
+        sections = [
+            *self.notes,
+            describe_members(self.members),
+            describe_sensors(names, self.alone, self.without, self.left_out),
+            *describe_models(self._kept, self._stages),
         ]
-        for name, alone, without in zip(names, self.alone, self.without, strict=True):
-            change = f"{round(100 * (without - 1)):+d} %" if len(names) > 1 else "no estimate"
-            lines.append(f"{name:{width}}  {alone:5.2f}  {change:>10}")
-        return lines + [f"Left out: {name} ({why})" for name, why in self.left_out.items()]
+        return "\n\n".join(sections)
 
 
-def pool(member_estimates: Array, weights: Array, base_spread: float) -> tuple[Array, Array]:
-    """Return the weighted mean of `member_estimates`, shape (n, members), and its spread."""
-    mean = member_estimates @ weights
-    return mean, np.sqrt((member_estimates - mean[:, None]) ** 2 @ weights + base_spread**2)
+def settle(
+    members: tuple[Member, ...],
+    held_out: Array,
+    limits: Array,
+    trials: TrainingSet,
+    measures: Sequence[Array],
+    axes: Sequence[int],
+) -> dict[str, Any]:
+    """Return the fields of a `Pool` that follow from its members' held-out estimates.
+
+    `held_out` has shape (kept members, frames, targets), and `limits` (2, targets). `measures`
+    are the trials' inputs before imputation, and `axes` the gyroscopes among their columns.
+    """
+    from myofuse.recipes.auto._pool_kernels import combine
+
+    kept, count = [member for member in members if member.model is not None], trials.y.shape[1]
+    held_out = np.array(held_out, order="C")
+    if axes:  # the filter must also meet the estimates where no target was measured, as in use
+        pairs = zip(measures, trials.inputs, strict=True)
+        fitted = np.concatenate([step_members(kept, *pair, None)[0] for pair in pairs], axis=1)
+        held_out = np.where(np.isnan(held_out), fitted, held_out)
+    values, disagreement = combine(held_out, weights_of(kept), _bounds(limits, np.zeros(count)))
+    base = np.maximum(np.nanstd(values - trials.y, axis=0) / 2, 1e-9 * np.nanstd(trials.y, axis=0))
+    stages: list[GyroStage | None] = [None] * count
+    for target in range(count if axes else 0):
+        estimates = trials.by_trial(values[:, target])
+        stages[target], estimates = fit_gyro_stage(axes, trials.alone(target), measures, estimates)
+        values[:, target] = np.concatenate(estimates)
+    return {
+        "members": members,
+        "gyro": tuple(stages) if trials.shape else stages[0],
+        "limits": tuple(trials.shaped(limits)),
+        "base_spread": trials.shaped(base),
+        "calibration": trials.calibrate(values, np.hypot(disagreement, base)),
+    }
+
+
+def _bounds(limits: Any, base_spread: Any) -> Array:
+    return np.array([*limits, base_spread], dtype=float).reshape(3, -1)

@@ -9,25 +9,22 @@ from myofuse.filters.fault import Fault
 from myofuse.filters.frames import BandAmplitudes, FrameMean
 from myofuse.filters.health import SensorHealth
 from myofuse.fusion.held_out import HeldOutWeights
-from myofuse.fusion.kalman.gyroscope import GyroKalman
-from myofuse.fusion.kalman.joint_rate import JointRate
-from myofuse.model.calibration import Calibration
-from myofuse.model.protocol import Estimates
 from myofuse.model.training import Prepared, TrainingData
+from myofuse.model.training_checks import is_envelope
 from myofuse.recipes.auto.contributions import sensor_contributions
 from myofuse.recipes.auto.imputation import Imputation
-from myofuse.recipes.auto.pool import GyroStage, Pool, pool
-from myofuse.recipes.auto.selection import CANDIDATES, Candidate, fit_candidates
-from myofuse.recipes.auto.sensing import MeasureLayout, Sense, looks_like_envelope
-from myofuse.signals.arrays import Array, positive
+from myofuse.recipes.auto.memory import Memory
+from myofuse.recipes.auto.pool import Pool, settle
+from myofuse.recipes.auto.selection import CANDIDATES, QUICK_CANDIDATES, Candidate, fit_candidates
+from myofuse.recipes.auto.sensing import MeasureLayout, Sense, is_slow_raw_emg
+from myofuse.recipes.auto.training_set import TrainingSet
+from myofuse.signals.arrays import positive
 from myofuse.signals.blocks import run
 from myofuse.signals.errors import InvalidValueError, warn
-from myofuse.sysid.learned.ridge import target_limits
-from myofuse.sysid.validation import Examples
+from myofuse.signals.threads import one_blas_thread
 
-_SLOWEST_RAW_EMG = 120.0  # Hz; a slower channel can only be an envelope
-_LEAST_SECONDS = 1.0
-_CAUTION_SECONDS = 8.0
+_SLOWEST_WHOLE_EMG = 120.0  # Hz; slower, most of raw EMG's band is lost or folded
+_RUN_IN_SECONDS = 0.06  # the first frame holds one sample, which has no amplitude
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +49,7 @@ class Auto:
     fusion: HeldOutWeights = HeldOutWeights()
     health: SensorHealth | None = SensorHealth()
     rate: float = 50.0
+    takes_several_targets = True
 
     def __post_init__(self) -> None:
         positive("rate", self.rate)
@@ -65,50 +63,25 @@ class Auto:
 
     def fit(self, data: TrainingData, /) -> Pool:
         """Learn everything from the training data."""
-        prepared, left_out = self._sense_sound_channels(data)
-        layout = MeasureLayout(prepared.frontend)
-        measures = [layout.split(frames)[0] for frames in prepared.inputs]
-        targets = [
-            np.where(np.isnan(x).all(axis=1), np.nan, y)
-            for x, y in zip(measures, prepared.targets, strict=True)
-        ]
-        if (seconds := np.isfinite(np.concatenate(targets)).sum() / self.rate) < _LEAST_SECONDS:
-            raise InvalidValueError(
-                f"The target and the inputs are both measured for only {seconds:g} s, too few "
-                f"samples to validate a model. Record at least {_LEAST_SECONDS:g} s."
+        with one_blas_thread():
+            prepared, left_out = self._sense_sound_channels(data)
+            layout = MeasureLayout(prepared.frontend)
+            measures, targets = layout.trials(prepared)
+            imputation = Imputation.fit(measures, self.rate)
+            filled = [run(imputation, x) for x in measures]
+            trials = TrainingSet.of(filled, targets, self.rate, data.roles.targets)
+            members, held_out = fit_candidates(self.candidates, self.fusion, trials, layout)
+            alone, without = sensor_contributions(trials, layout.overall)
+            axes = layout.columns_of(data.roles.gyro)
+            return Pool(
+                prepared.frontend,
+                imputation,
+                alone=alone,
+                without=without,
+                left_out=left_out,
+                memory=Memory.of(filled, trials.by_trial(trials.y), self.rate),
+                **settle(members, held_out, trials.limits, trials, measures, axes),
             )
-        stand_in = Imputation.fit(measures, self.rate)
-        examples = Examples.check([run(stand_in, x) for x in measures], targets, self.rate, "Auto")
-        limits = target_limits(examples.y)
-        members, member_estimates = fit_candidates(self.candidates, self.fusion, examples, layout)
-        weights = np.array([member.weight for member in members])
-        base_spread = float(
-            np.std(member_estimates @ weights - examples.y) / 2 or 1e-9 * examples.y.std()
-        )
-        values, spread = pool(member_estimates, weights, base_spread)
-        alone, without = sensor_contributions(examples.only(layout.overall))
-        parts = (
-            prepared.frontend,
-            stand_in,
-            members,
-            None,
-            limits,
-            base_spread,
-            alone,
-            without,
-            left_out,
-        )
-        pooled = Pool(*parts, _calibrate(values, spread, examples))
-        channels = [channel.name for channel in prepared.frontend.channels]
-        axes = [int(layout.overall[channels.index(n)]) for n in data.roles.gyro if n in channels]
-        if not axes:
-            return pooled
-        # The filter must also meet the estimates where no target was measured, as it will in use.
-        estimates = [
-            np.where(np.isnan(held_out), pooled.step(frames, None)[0].values, held_out)
-            for held_out, frames in zip(examples.spread(values), prepared.frames, strict=True)
-        ]
-        return _with_gyro_stage(pooled, axes, examples, measures, estimates, spread)
 
     def _sense_sound_channels(self, data: TrainingData) -> tuple[Prepared, dict[str, str]]:
         envelopes = _envelopes(data)
@@ -130,31 +103,39 @@ class Auto:
     ) -> Prepared:
         roles, rate = data.roles, self.rate
         raw = [name for name in roles.emg if name not in envelopes]
+        slow = [name for name in raw if data.channels[name].rate < _SLOWEST_WHOLE_EMG]
+        low = min((data.channels[name].rate for name in slow), default=rate) / 10
         health = self.health and replace(self.health, rate=rate)
         groups = (
-            (raw, Sense(BandAmplitudes(rate=rate), health)),
+            ([name for name in raw if name not in slow], Sense(BandAmplitudes(rate=rate), health)),
+            (slow, Sense(BandAmplitudes(bands=1, low=low, notch=False, rate=rate))),
             (roles.mmg, Sense(BandAmplitudes(bands=1, low=5, notch=False, rate=rate))),
-            (envelopes, Sense(FrameMean(rate=rate))),
+            (envelopes, Sense(FrameMean(rate=rate), envelopes=True)),
             (roles.gyro + roles.other, Sense(FrameMean(rate=rate))),
         )
         sound = [([n for n in names if n not in left_out], spec) for names, spec in groups]
-        return data.prepare(*sound, rate=rate, bridge=False)
+        plain = data.prepare(*sound, rate=rate, bridge=False).frontend
+        run_in = max(_RUN_IN_SECONDS, 1 / rate)
+        branches = tuple(replace(branch, run_in=run_in) for branch in plain.branches)
+        return data.once(("run in", plain), lambda: data.frames(replace(plain, branches=branches)))
 
 
 def _envelopes(data: TrainingData) -> list[str]:
     """Return the EMG channels that were rectified and smoothed before they got here."""
-    slow = [name for name in data.roles.emg if data.channels[name].rate < _SLOWEST_RAW_EMG]
-    smooth = [
-        name
-        for name in data.roles.emg
-        if name not in slow and looks_like_envelope([trial[name] for trial in data.recordings])
-    ]
+    trials = {name: [recording[name] for recording in data.recordings] for name in data.roles.emg}
+    slow = [name for name in trials if data.channels[name].rate < _SLOWEST_WHOLE_EMG]
+    smooth = [name for name in trials if name not in slow and is_envelope(trials[name])]
     if smooth:
         warn(
             f"Taken as envelopes, being smooth and never negative: {', '.join(smooth)}. "
             "Raw EMG is more accurate, and only raw EMG is watched for faults other than dropouts."
         )
-    return slow + smooth
+    if raw := [name for name in slow if is_slow_raw_emg(trials[name])]:
+        warn(
+            f"Taken as raw EMG and rectified, though slower than {_SLOWEST_WHOLE_EMG:g} Hz: "
+            f"{', '.join(raw)}. Check the rate. Such EMG is watched only for dropouts."
+        )
+    return [name for name in slow if name not in raw] + smooth
 
 
 def _bad_channels(prepared: Prepared) -> dict[str, Fault]:
@@ -175,36 +156,4 @@ def _bad_channels(prepared: Prepared) -> dict[str, Fault]:
     return bad
 
 
-def _calibrate(held_out: Array, spread: Array, examples: Examples) -> Calibration:
-    errors = Calibration.measure([Estimates(held_out, spread=spread)], [examples.y], held_out=True)
-    # The folds of a short recording resemble each other more than they do the next one.
-    caution = np.sqrt(1 + _CAUTION_SECONDS * examples.rate / len(examples.y))
-    return replace(errors, quantiles=caution * errors.quantiles)
-
-
-def _with_gyro_stage(
-    pooled: Pool,
-    axes: Sequence[int],
-    examples: Examples,
-    measures: list[Array],
-    estimates: list[Array],
-    spread: Array,
-) -> Pool:
-    """Return the pool with a Kalman stage, if that lowers the held-out error."""
-    gyro, rate = examples.only(axes).inputs, examples.rate
-    try:
-        joint_rate = JointRate().fit(gyro, examples.targets, rate=rate)
-    except InvalidValueError:  # a target measured too sparsely has no rate to match
-        return pooled
-    rates = [run(joint_rate, x) for x in gyro]
-    kalman = GyroKalman().fit(estimates, rates, examples.targets, rate=rate)
-    stage = GyroStage(tuple(axes), joint_rate, kalman)
-    pairs = zip(estimates, measures, strict=True)
-    filtered = examples.measured(stage.step(estimate, x, None)[0] for estimate, x in pairs)
-    errors = _calibrate(filtered, spread, examples)
-    if errors.rmse > 0.98 * pooled.calibration.rmse:
-        return pooled
-    return replace(pooled, gyro=stage, calibration=errors)
-
-
-RECIPES = {"auto": Auto(), "auto-fast": Auto()}
+RECIPES = {"auto": Auto(), "auto-fast": Auto(candidates=QUICK_CANDIDATES)}

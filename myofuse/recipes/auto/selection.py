@@ -8,20 +8,23 @@ import numpy as np
 from myofuse.filters.linear import Butterworth
 from myofuse.fusion.held_out import HeldOutWeights
 from myofuse.fusion.protocol import Members
-from myofuse.recipes.auto.pool import Member
+from myofuse.recipes.auto.members import Member
 from myofuse.recipes.auto.sensing import MeasureLayout
-from myofuse.signals.arrays import Array, Mask, require_part
+from myofuse.recipes.auto.training_set import TrainingSet
+from myofuse.signals.arrays import Array, Mask, positive, require_part
 from myofuse.signals.blocks import Filter, run
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.progress import track
+from myofuse.signals.storable import CLASSES
 from myofuse.sysid.learned.kernel import Kernel
 from myofuse.sysid.learned.laguerre import Laguerre
 from myofuse.sysid.learned.polynomial import LaggedPolynomial
-from myofuse.sysid.learned.ridge import target_limits
+from myofuse.sysid.learned.recurrent import Recurrent
 from myofuse.sysid.learned.trajectory import Trajectory
 from myofuse.sysid.linear.oe import OE
+from myofuse.sysid.priors import for_recipe
 from myofuse.sysid.protocol import ModelFamily
-from myofuse.sysid.validation import Examples, validate
+from myofuse.sysid.validation import SelfValidating
 
 _LEAST_GAIN = 0.1
 
@@ -34,7 +37,7 @@ class Candidate:
     ----------
     name : str
         For summaries.
-    model : ModelFamily
+    model : ModelFamily or scikit-learn regressor
         It gets every sensor at once.
     bands : bool
         Whether it reads each EMG channel's amplitude band by band, or as a whole.
@@ -44,6 +47,8 @@ class Candidate:
         If True, it is kept only where it lowers the pool's held-out error by a tenth or more.
     most_channels : int, optional
         With more input channels than this it is not tried, being too slow.
+    discount : float
+        It is weighed as if its held-out errors were this many times their size.
     """
 
     name: str
@@ -53,14 +58,16 @@ class Candidate:
     filter: Filter | None = None
     on_trial: bool = False
     most_channels: int | None = None
+    discount: float = 1.0
 
     def __post_init__(self) -> None:
         require_part("model", self.model, "Laguerre()")
+        positive("discount", self.discount)
         if self.filter is not None:
             require_part("filter", self.filter, "Butterworth()")
 
 
-CANDIDATES = (
+QUICK_CANDIDATES = (
     Candidate("Laguerre on amplitudes", Laguerre(exponent=1)),
     Candidate("Laguerre on roots", Laguerre()),
     Candidate("Laguerre on logs", Laguerre(exponent=0)),
@@ -82,55 +89,87 @@ CANDIDATES = (
     ),
 )
 
+# Its held-out errors are those of lone, half-trained networks, and the member is five whole ones.
+_NETWORKS = Recurrent(steps=500, warm_up=10, weight_decay=0.3, exponent=0, noise=0.25, drift=0.1)
+CANDIDATES = (Candidate("recurrent networks", _NETWORKS, discount=0.7), *QUICK_CANDIDATES)
+
 
 def fit_candidates(
     candidates: Sequence[Candidate],
     fusion: HeldOutWeights,
-    examples: Examples,
+    trials: TrainingSet,
     layout: MeasureLayout,
 ) -> tuple[tuple[Member, ...], Array]:
-    """Return a member for each candidate tried, and their held-out estimates, a column each."""
-    channels, y = len(layout.overall), examples.y
+    """Return a member a candidate, and the held-out estimates of those that are kept.
+
+    The estimates have shape (kept, frames, targets).
+    """
+    channels = len(layout.overall)
     tried = [c for c in candidates if channels <= (c.most_channels or channels)]
     if not tried:
         raise InvalidValueError(f"No candidate takes {channels} channels. Raise most_channels.")
-    fits = [_fit(candidate, examples, layout) for candidate in track(tried, "Trying models")]
-    member_estimates = np.column_stack([held_out for _, held_out in fits]).clip(*target_limits(y))
+    fits = [_fit(candidate, trials, layout) for candidate in track(tried, "Trying models")]
+    held_out = np.array([estimates for _, estimates in fits]).clip(*trials.limits)
+    weights = np.column_stack(
+        [_weigh(tried, fusion, own, y) for own, y in zip(held_out.T, trials.y.T, strict=True)]
+    )
+    members = {}
+    for c, (member, _), weight, error in zip(
+        tried, fits, weights, trials.errors(held_out), strict=True
+    ):
+        members[c.name] = replace(member, weight=trials.shaped(weight), error=trials.shaped(error))
+        if not weight.any():
+            reason = "on trial, and gained under a tenth" if c.on_trial else "far behind the best"
+            members[c.name] = _dropped(members[c.name], reason)
+    zero = trials.shaped(np.zeros(weights.shape[1]))
+    for c in candidates:
+        untried = Member(c.name, (), None, None, zero, zero + np.nan)
+        members.setdefault(
+            c.name, _dropped(untried, f"too slow for over {c.most_channels} channels")
+        )
+    return tuple(members.values()), held_out[weights.any(axis=1)]
+
+
+def _dropped(member: Member, reason: str) -> Member:
+    return replace(member, model=None, filter=None, family=None, reason=reason)
+
+
+def _weigh(
+    candidates: Sequence[Candidate], fusion: HeldOutWeights, held_out: Array, y: Array
+) -> Array:
+    """Return the weights for one target. `held_out` has shape (frames, candidates)."""
+    held_out, y = held_out[np.isfinite(y)], y[np.isfinite(y)]
+    discounted = y[:, None] + (held_out - y[:, None]) * [c.discount for c in candidates]
 
     def pooled(members: Mask) -> tuple[Array, float]:
-        weights = np.zeros(len(tried))
-        weights[members] = fusion.fit(
-            Members.from_estimates(member_estimates[:, members], y)
-        ).weights
-        return weights, float(np.linalg.norm(member_estimates @ weights - y))
+        weights = np.zeros(len(candidates))
+        weights[members] = fusion.fit(Members.from_estimates(discounted[:, members], y)).weights
+        return weights, float(np.linalg.norm(held_out @ weights - y))
 
-    members = np.array([not candidate.on_trial for candidate in tried])
+    members = np.array([not candidate.on_trial for candidate in candidates])
     members[0] |= not members.any()
     weights, error = pooled(members)
-    for newcomer in np.eye(len(tried), dtype=bool)[~members]:
+    for newcomer in np.eye(len(candidates), dtype=bool)[~members]:
         new_weights, new_error = pooled(members | newcomer)
         if new_error < (1 - _LEAST_GAIN) * error:
             members, weights, error = members | newcomer, new_weights, new_error
-    errors = np.sqrt(np.mean((member_estimates.T - y) ** 2, axis=1)) / y.std()
-    seats = [
-        replace(member, weight=float(weight), error=float(own_error))
-        for (member, _), weight, own_error in zip(fits, weights, errors, strict=True)
-    ]
-    return tuple(
-        s if s.weight else replace(s, model=None, filter=None) for s in seats
-    ), member_estimates
+    return weights
 
 
-def _fit(candidate: Candidate, examples: Examples, layout: MeasureLayout) -> tuple[Member, Array]:
+def _fit(candidate: Candidate, trials: TrainingSet, layout: MeasureLayout) -> tuple[Member, Array]:
     columns = tuple(map(int, layout.detailed if candidate.bands else layout.overall))
-    own, fitted = examples.only(columns), None
+    inputs, fitted = [x[:, columns] for x in trials.inputs], None
     if candidate.filter is not None:
-        fitted = candidate.filter.fit(own.inputs, rate=own.rate)
-        if fitted.rate != own.rate:
+        fitted = candidate.filter.fit(inputs, rate=trials.rate)
+        if fitted.rate != trials.rate:
             raise InvalidValueError(
                 f"The filter of {candidate.name!r} gives {fitted.rate:g} Hz, but must keep the "
-                f"rate of the estimates, {own.rate:g} Hz."
+                f"rate of the estimates, {trials.rate:g} Hz."
             )
-        own = replace(own, inputs=[run(fitted, u) for u in own.inputs])
-    fit = validate(candidate.model, own)
-    return Member(candidate.name, columns, fitted, fit.model, 0.0, 0.0), fit.held_out
+        inputs = [run(fitted, u) for u in inputs]
+    family = for_recipe(candidate.model)
+    model, held_out = trials.validate(family, inputs)
+    storable = isinstance(family, SelfValidating) and type(family) in CLASSES.values()
+    return Member(
+        candidate.name, columns, fitted, model, 0, 0, "", family if storable else None
+    ), held_out

@@ -1,41 +1,34 @@
 """The front end of ``auto``: each channel's measures, with a verdict on the channel."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import periodogram
 
 from myofuse.filters.fault import Fault
 from myofuse.filters.frames import BandAmplitudes, FrameMean, FrameMoments
 from myofuse.filters.health import HealthCheck, SensorHealth
-from myofuse.model.frontend import BRIDGE_SECONDS, Frontend
+from myofuse.model.frontend import BRIDGE_SECONDS, Branch, Frontend, conform
+from myofuse.model.training import Prepared
 from myofuse.signals.arrays import Array, Trials, as_trials
 from myofuse.signals.blocks import State, run
+from myofuse.signals.recording import Recording
 from myofuse.signals.signal import Signal
 from myofuse.signals.storable import storable
 
-_MOST_RIPPLE = 0.1  # of the power above 30 Hz: a 25 ms RMS has less, and raw EMG far more
+_LEAST_SMOOTHNESS = 0.5  # an envelope's correlation with its previous sample is far higher
 
 
-def looks_like_envelope(trials: Sequence[Signal]) -> bool:
-    """Return whether a channel rests near zero, is never far below it, and is mostly smooth."""
-    rate = trials[0].rate
-    size = round(rate / 2)
-    windows = np.vstack([t.values[: len(t) // size * size].reshape(-1, size) for t in trials])
-    windows = windows[np.isfinite(windows).all(axis=1)]
-    windows = windows[np.ptp(windows, axis=1) > 0]
-    if not len(windows):
+def is_slow_raw_emg(trials: Sequence[Signal]) -> bool:
+    """Return whether a slow channel is rough and swings evenly, as no envelope does."""
+    x = np.concatenate([trial.values[np.isfinite(trial.values)] for trial in trials])
+    if len(x) < 3 or not np.ptp(x):
         return False
-    lowest, low, high = np.quantile(windows[:, :: size // 25], [0.01, 0.05, 0.95])
-    if lowest < -0.1 * high or low > 0.5 * high:
-        return False
-    frequencies, power = periodogram(windows / high, rate, window="hann")
-    return bool(
-        np.median(power[:, frequencies > 30].sum(axis=1) / power.sum(axis=1)) < _MOST_RIPPLE
-    )
+    low, middle, high = np.quantile(x, [0.02, 0.5, 0.98])
+    rough = 1 - np.var(np.diff(x)) / (2 * np.var(x)) < _LEAST_SMOOTHNESS
+    return bool(rough and middle - low > 0.6 * (high - middle))
 
 
 @storable("recipes.Sensing")
@@ -49,7 +42,7 @@ class Sensing:
     health : HealthCheck, optional
         Without one, only dropouts are faults.
     centres : ndarray, shape (channels,), optional
-        Taken from signed measures, so that no offset makes them look like amplitudes.
+        Taken from means, so that their offset does not decide whether they look like amplitudes.
     """
 
     measures: FrameMoments
@@ -87,18 +80,52 @@ class Sensing:
 
 @dataclass(frozen=True)
 class Sense:
-    """The specification of a `Sensing` block."""
+    """The specification of a `Sensing` block. `envelopes` are counted from their lowest value."""
 
     measures: BandAmplitudes | FrameMean
     health: SensorHealth | None = None
+    envelopes: bool = False
 
     def fit(self, x: Trials, /, *, rate: float) -> Sensing:
         """Learn from a list of trials sampled at `rate`, in Hz."""
         measures = self.measures.fit(x, rate=rate)
         if isinstance(self.measures, FrameMean):
             means = np.ma.masked_invalid(np.vstack([run(measures, t) for t in as_trials(x, "x")]))
-            return Sensing(measures, centres=means.mean(axis=0).filled(0))
+            centres = (
+                means.min(axis=0) - 1e-3 * means.std(axis=0)
+                if self.envelopes
+                else means.mean(axis=0)
+            )
+            return Sensing(measures, centres=centres.filled(0))
         return Sensing(measures, self.health.fit(x, rate=rate) if self.health else None)
+
+
+def with_health_renewed(frontend: Frontend, recordings: Sequence[Recording]) -> Frontend:
+    """Return a front end of `Sensing` blocks to which these recordings look healthy too."""
+
+    def renewed(branch: Branch) -> Branch:
+        sensing, intake = branch.filter, branch.intake
+        if not isinstance(sensing, Sensing) or (old := sensing.health) is None:
+            return branch
+        raw = [intake.step(conform(intake.channels, r)[0], None)[0].values for r in recordings]
+        spec = SensorHealth(confirm=old.confirm, release=old.release, rate=old.rate)
+        health = _either(old, spec.fit(raw, rate=intake.rate))
+        return replace(branch, filter=replace(sensing, health=health))
+
+    return replace(frontend, branches=tuple(map(renewed, frontend.branches)))
+
+
+def _either(old: HealthCheck, new: HealthCheck) -> HealthCheck:
+    """Return the more lenient limits of two checks, but the old for a channel that is now bad."""
+    sound = (np.array(new.throughout) == 0)[:, None] & np.isfinite(new.limits[:, :1])
+    # Among the limits, and among the far bounds, only one is a floor.
+    limits, far = np.maximum(old.limits, new.limits), np.maximum(old.far, new.far)
+    limits[:, 1], far[:, 0] = (
+        np.minimum(old.limits, new.limits)[:, 1],
+        np.minimum(old.far, new.far)[:, 0],
+    )
+    limits, far = np.where(sound, limits, old.limits), np.where(sound, far, old.far)
+    return replace(old, limits=limits, far=far, follows_scale=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +169,19 @@ class MeasureLayout:
         given = [(getattr(b.filter, "centres", None), b.intake) for b in self.frontend.branches]
         return np.concatenate([np.zeros(len(i.channels)) if c is None else c for c, i in given])
 
+    def columns_of(self, names: Sequence[str]) -> list[int]:
+        """Return the first measure of each of the named channels that is in use."""
+        channels = [channel.name for channel in self.frontend.channels]
+        return [int(self.overall[channels.index(name)]) for name in names if name in channels]
+
+    def trials(self, prepared: Prepared) -> tuple[list[Array], list[Array]]:
+        """Return each trial's measures, and its targets with NaN where no input is usable."""
+        measures = [self.split(frames)[0] for frames in prepared.inputs]
+        pairs = zip(measures, prepared.targets, strict=True)
+        return measures, [np.where(np.isnan(x).all(axis=1), np.nan, y.T).T for x, y in pairs]
+
     def split(self, frames: Array) -> tuple[Array, NDArray[np.int8]]:
         """Return the measures, shape (n, columns), and the faults, shape (n, channels)."""
-        return frames[:, self._measure_columns], frames[:, self._fault_columns].astype(np.int8)
+        return frames.take(self._measure_columns, 1), frames.take(self._fault_columns, 1).astype(
+            np.int8
+        )

@@ -72,42 +72,39 @@ def smooth(x: Array, decays: Array, prior: float, memory: Array) -> Array:
 
 @kernel
 def follow(
-    fits: Array, values: Array, levels: NDArray[np.uint8], hops: Array, jump: float, belief: Array
+    fits: Array, levels: NDArray[np.uint8], hops: Array, jump: float, belief: Array
 ) -> Array:
-    """Run the forward algorithm along stored trajectories, and return the mean of `values`.
+    """Run the forward algorithm along stored trajectories, turning `fits` into chances.
 
     `fits`, shape (n, moments), holds log-likelihoods. A moment leads on by 0, 1 or 2, hops by
     the matrix `hops` from its level to the moments at another, or jumps to any. `belief` is
     updated: it holds the chance of each level, two zeros, and the chance of each moment.
     """
     mass, chances = belief[: len(hops)], belief[len(hops) :]
-    estimates, hopped, new = np.empty(len(fits)), np.empty(len(hops)), np.empty(len(values))
+    hopped, new = np.empty(len(hops)), np.empty(len(levels))
     for t in range(len(fits)):
+        row = fits[t]
         for to in range(len(hops)):
             arriving = jump
             for source in range(len(hops)):
                 arriving += hops[to, source] * mass[source]
             hopped[to] = arriving
         best = -np.inf
-        for j in range(len(values)):
-            best = max(best, fits[t, j])
+        for j in range(len(levels)):
+            best = max(best, row[j])
             new[j] = hopped[levels[j]]
-        for j in range(len(values)):
+        for j in range(len(levels)):
             moved = 0.25 * (chances[j] + chances[j + 2]) + 0.5 * chances[j + 1]
-            new[j] = (new[j] + moved) * _exp(max(fits[t, j] - best, _LEAST_FIT))
-        total, mean = 0.0, 0.0
+            new[j] = (new[j] + moved) * _exp(max(row[j] - best, _LEAST_FIT))
         mass[:] = 0.0
-        for j in range(len(values)):
-            total += new[j]
-            mean += new[j] * values[j]
+        for j in range(len(levels)):
             mass[levels[j]] += new[j]
-        scale = 1 / total
-        for j in range(len(values)):
-            chances[j + 2] = new[j] * scale
+        scale = 1 / mass.sum()
+        for j in range(len(levels)):
+            row[j] = chances[j + 2] = new[j] * scale
         for level in range(len(mass)):
             mass[level] *= scale
-        estimates[t] = mean * scale
-    return estimates
+    return fits
 
 
 @subroutine

@@ -15,7 +15,7 @@ from myofuse.sysid.validation import Examples
 TIME_CONSTANTS = (0.04, 0.12, 0.35)
 """Seconds. In cascades of two they span a twitch and the movement that it causes."""
 
-_PRIOR = 0.02
+_PRIOR = 1e-5
 _MOST_INPUTS = 48
 _PROBE_ROWS = 10_000
 
@@ -92,6 +92,8 @@ class FilterBank:
         In Hz.
     mixing : ndarray, shape (inputs, components), optional
         Brings very many inputs down to their principal components before the filters.
+    prior : float
+        The weight of an imagined mean input, toward which the states start and fall in a gap.
     """
 
     compression: Compression
@@ -99,6 +101,7 @@ class FilterBank:
     order: int
     rate: float
     mixing: Array | None = None
+    prior: float = 0.02
     causal = True
 
     @classmethod
@@ -118,7 +121,7 @@ class FilterBank:
         mixing = None
         if len(compression.gains) > _MOST_INPUTS:
             mixing = principal_axes(compression(np.vstack(examples.inputs)), _MOST_INPUTS)
-        return cls(compression, tuple(time_constants), order, examples.rate, mixing)
+        return cls(compression, tuple(time_constants), order, examples.rate, mixing, _PRIOR)
 
     @property
     def n_inputs(self) -> int:
@@ -136,7 +139,7 @@ class FilterBank:
         x = self.compression(u) if self.mixing is None else self.compression(u) @ self.mixing
         shape = (x.shape[1], len(self.time_constants), self.order, 2)
         memory = np.zeros(shape) if state is None else state.copy()
-        states = smooth(x, self._decays, _PRIOR, memory)
+        states = smooth(x, self._decays, self.prior, memory)
         return states.reshape(len(x), -1), memory
 
     def measured_states(self, examples: Examples) -> Array:
@@ -170,14 +173,17 @@ def check_bank_options(exponent: float, time_constants: Sequence[float], order: 
 
 
 def _relevance(compression: Compression, examples: Examples) -> Array:
-    """Return explained over unexplained variance for a linear model on each input alone."""
+    """Return explained over unexplained variance for a linear model on each input alone.
+
+    With several targets it is the mean over them.
+    """
     states = FilterBank(compression, TIME_CONSTANTS, 2, examples.rate).measured_states(examples)
     rows = slice(None, None, len(states) // _PROBE_ROWS + 1)
-    y = examples.y[rows]
+    y = examples.columns[rows]
     x = states[rows].reshape(len(y), len(compression.gains), -1)
     x = np.ascontiguousarray((x - x.mean(axis=0)).transpose(1, 2, 0))
     covariances = x @ x.transpose(0, 2, 1) / len(y)
-    cross = x @ ((y - y.mean()) / examples.y.std()) / len(y)
-    weights = np.linalg.solve(covariances + 0.01 * np.eye(x.shape[1]), cross[..., None])[..., 0]
-    explained = np.clip(np.einsum("ci,cij,cj->c", weights, covariances, weights), 0, 1)
-    return np.asarray(explained / (1.05 - explained))
+    cross = x @ ((y - y.mean(axis=0)) / examples.columns.std(axis=0)) / len(y)
+    weights = np.linalg.solve(covariances + 0.01 * np.eye(x.shape[1]), cross)
+    explained = np.clip(np.sum(weights * (covariances @ weights), axis=1), 0, 1)
+    return np.asarray(np.mean(explained / (1.05 - explained), axis=1))

@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from myofuse.signals.arrays import Array, positive, whole
 from myofuse.signals.blocks import State
 from myofuse.signals.storable import storable
 from myofuse.sysid.learned.filter_bank import TIME_CONSTANTS, FilterBank, check_bank_options
-from myofuse.sysid.learned.ridge import fit_ridge
+from myofuse.sysid.learned.ridge import fit_ridge, offset_in_words
 from myofuse.sysid.protocol import ModelBase
 from myofuse.sysid.validation import Examples, SelfValidating, Validated
 
@@ -25,17 +27,17 @@ class KernelModel(ModelBase):
         Gives the states x.
     centres : ndarray, shape (centres, states)
     length : float
-    weights : ndarray, shape (centres,)
-    offset : float
+    weights : ndarray, shape (centres,) or (centres, targets)
+    offset : float or ndarray
     n_parameters : float
         The effective number.
     """
 
     bank: FilterBank
-    centres: Array
+    centres: NDArray[Any]
     length: float
     weights: Array
-    offset: float
+    offset: Any
     n_parameters: float
 
     @property
@@ -44,22 +46,23 @@ class KernelModel(ModelBase):
         return self.bank.n_inputs
 
     @cached_property
-    def _norms(self) -> Array:
-        return np.asarray(np.sum(self.centres**2, axis=1))
+    def _terms(self) -> tuple[Array, Array]:
+        return _terms(self.centres)
 
     def step(self, u: Array, state: State, /) -> tuple[Array, State]:
         """Return the estimate, shape (n,), for a chunk of shape (n, inputs), and the state."""
         states, state = self.bank.step(u, state)
-        similarity = _matern(states, self.centres, self._norms, self.length)
+        similarity = _matern(states, *self._terms, self.length)
         return similarity @ self.weights + self.offset, state
 
     def __str__(self) -> str:
         return (
-            f"{self.bank}\ny = {self.offset:.4g} + Σ wⱼ k(x, cⱼ) over {len(self.centres)} Matérn "
-            f"kernels; {self.n_parameters:.1f} effective parameters"
+            f"{self.bank}\ny = {offset_in_words(self.offset)} + Σ wⱼ k(x, cⱼ) over "
+            f"{len(self.centres)} Matérn kernels; {self.n_parameters:.1f} effective parameters"
         )
 
 
+@storable("sysid.Kernel")
 @dataclass(frozen=True, kw_only=True)
 class Kernel(SelfValidating):
     """A smooth function of all inputs' recent past, so that they may interact.
@@ -97,16 +100,23 @@ class Kernel(SelfValidating):
         bank = FilterBank.fit(examples, self.exponent, self.time_constants, self.order)
         states = bank.measured_states(examples)
         rows = np.unique(np.linspace(0, len(states) - 1, self.centres).astype(int))
-        centres, length = states[rows], self.width * (np.sqrt(states.var(axis=0).sum()) or 1.0)
-        similarity = _matern(states, centres, np.sum(centres**2, axis=1), length)
+        centres = states[rows].astype(np.float16)  # a quarter of the size in a file
+        length = self.width * (np.sqrt(states.var(axis=0).sum()) or 1.0)
+        terms = _terms(centres)
+        similarity = _matern(states, *terms, length)
         # In these coordinates the ridge penalty is the kernel's own norm.
-        sizes, axes = np.linalg.eigh(similarity[rows])
+        sizes, axes = np.linalg.eigh(_matern(centres.astype(float), *terms, length))
         kept = sizes > 1e-7 * sizes[-1]
         whitener = axes[:, kept] / np.sqrt(sizes[kept])
         ridge = fit_ridge(similarity @ whitener, examples)
         weights = whitener @ ridge.weights
         model = KernelModel(bank, centres, float(length), weights, ridge.offset, ridge.freedom)
         return Validated(model, ridge.held_out)
+
+
+def _terms(centres: NDArray[Any]) -> tuple[Array, Array]:
+    """Return the centres in full precision, and their squared lengths."""
+    return centres.astype(float), np.sum(centres.astype(float) ** 2, axis=1)
 
 
 def _matern(states: Array, centres: Array, norms: Array, length: float) -> Array:

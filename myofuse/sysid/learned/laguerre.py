@@ -8,7 +8,7 @@ from myofuse.signals.arrays import Array, whole
 from myofuse.signals.blocks import State
 from myofuse.signals.storable import storable
 from myofuse.sysid.learned.filter_bank import TIME_CONSTANTS, FilterBank, check_bank_options
-from myofuse.sysid.learned.ridge import fit_ridge
+from myofuse.sysid.learned.ridge import fit_ridge, offset_in_words
 from myofuse.sysid.protocol import ModelBase
 from myofuse.sysid.validation import Examples, SelfValidating, Validated
 
@@ -19,6 +19,8 @@ _STIFFNESS = 0.01
 @dataclass(frozen=True, eq=False)
 class LaguerreModel(ModelBase):
     """A fitted `Laguerre` model: v = w · x + offset, then ŷ = v + bend(v).
+
+    With several targets, each array and the offset have a last axis of them.
 
     Attributes
     ----------
@@ -48,15 +50,19 @@ class LaguerreModel(ModelBase):
         """Return the estimate, shape (n,), for a chunk of shape (n, inputs), and the state."""
         states, state = self.bank.step(u, state)
         linear = states @ self.weights + self.offset
-        return linear + np.interp(linear, self.knots, self.bends), state
+        if linear.ndim == 1:
+            return linear + np.interp(linear, self.knots, self.bends), state
+        curves = zip(linear.T, self.knots.T, self.bends.T, strict=True)
+        return linear + np.transpose([np.interp(*curve) for curve in curves]), state
 
     def __str__(self) -> str:
         return (
-            f"{self.bank}\ny = h(w · x + {self.offset:.4g}), with h piecewise linear on "
-            f"{len(self.knots)} knots; {self.n_parameters:.1f} effective parameters"
+            f"{self.bank}\ny = h(w · x + {offset_in_words(self.offset)}), with h piecewise linear "
+            f"on {len(self.knots)} knots; {self.n_parameters:.1f} effective parameters"
         )
 
 
+@storable("sysid.Laguerre")
 @dataclass(frozen=True, kw_only=True)
 class Laguerre(SelfValidating):
     """A Hammerstein–Wiener model for many inputs, fitted without iteration.
@@ -98,16 +104,26 @@ class Laguerre(SelfValidating):
     def _validate(self, examples: Examples) -> Validated:
         bank = FilterBank.fit(examples, self.exponent, self.time_constants, self.order)
         ridge = fit_ridge(bank.measured_states(examples), examples)
-        linear, shortfall = ridge.held_out, examples.y - ridge.held_out
-        low, high = np.quantile(linear, [0.02, 0.98])
-        knots = np.unique(np.linspace(low, high, self.knots))
-        hats = np.column_stack([np.interp(linear, knots, unit) for unit in np.eye(len(knots))])
-        held_out = linear.copy()
-        for train, test in examples.splits:
-            held_out[test] += hats[test] @ _bends(hats[train], shortfall[train])
-        bends, size = _bends(hats, shortfall), ridge.freedom + len(knots) - 1
+        linear = ridge.held_out.reshape(examples.columns.shape).T
+        curves = [
+            self._curve(*pair, examples) for pair in zip(linear, examples.columns.T, strict=True)
+        ]
+        knots, bends, held_out = (
+            examples.shaped(np.column_stack(part)) for part in zip(*curves, strict=True)
+        )
+        size = ridge.freedom + knots.size - len(curves)
         model = LaguerreModel(bank, ridge.weights, ridge.offset, knots, bends, size)
         return Validated(model, held_out)
+
+    def _curve(self, linear: Array, y: Array, examples: Examples) -> tuple[Array, Array, Array]:
+        """Return one target's knots and bends, and its held-out estimate after them."""
+        low, high = np.quantile(linear, [0.02, 0.98])
+        knots = np.linspace(low, high, self.knots)
+        hats = np.column_stack([np.interp(linear, knots, unit) for unit in np.eye(len(knots))])
+        held_out, shortfall = linear.copy(), y - linear
+        for train, test in examples.splits:
+            held_out[test] += hats[test] @ _bends(hats[train], shortfall[train])
+        return knots, _bends(hats, shortfall), held_out
 
 
 def _bends(hats: Array, shortfall: Array) -> Array:

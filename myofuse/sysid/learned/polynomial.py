@@ -8,7 +8,7 @@ from myofuse.signals.arrays import Array, as_chunk, whole, within
 from myofuse.signals.blocks import State
 from myofuse.signals.storable import storable
 from myofuse.sysid.learned.filter_bank import Compression
-from myofuse.sysid.learned.ridge import fit_ridge
+from myofuse.sysid.learned.ridge import fit_ridge, offset_in_words
 from myofuse.sysid.protocol import ModelBase
 from myofuse.sysid.validation import Examples, SelfValidating, Validated
 
@@ -47,10 +47,12 @@ class PolynomialModel(ModelBase):
         """Return the estimate, shape (n,), for a chunk of shape (n, inputs), and the state."""
         u = as_chunk(u, self.n_inputs)
         terms, state = self._terms(u, state)
-        return terms @ self.coefficients.reshape(-1) + self.offset, state
+        return terms @ self.coefficients.reshape(
+            terms.shape[1], *np.shape(self.offset)
+        ) + self.offset, state
 
     def _terms(self, u: Array, past: State) -> tuple[Array, State]:
-        taps, inputs, degree = self.coefficients.shape
+        taps, inputs, degree = self.coefficients.shape[:3]
         z = self.scaling(u)
         powers = np.clip(z, self.lows, self.highs)[..., None] ** np.arange(1, degree + 1)
         powers[..., 0] = z
@@ -60,13 +62,14 @@ class PolynomialModel(ModelBase):
         return history[rows].reshape(len(u), -1), history[len(u) :].copy()
 
     def __str__(self) -> str:
-        taps, inputs, degree = self.coefficients.shape
+        taps, inputs, degree = self.coefficients.shape[:3]
         return (
-            f"y(t) = {self.offset:.4g} + Σ θ uᵢ(t − q)^d over {inputs} input(s), q = 0…{taps - 1} "
-            f"and d = 1…{degree}; {self.n_parameters:.1f} effective parameters"
+            f"y(t) = {offset_in_words(self.offset)} + Σ θ uᵢ(t − q)^d over {inputs} input(s), "
+            f"q = 0…{taps - 1} and d = 1…{degree}; {self.n_parameters:.1f} effective parameters"
         )
 
 
+@storable("sysid.LaggedPolynomial")
 @dataclass(frozen=True, kw_only=True)
 class LaggedPolynomial(SelfValidating):
     """The EMG–torque model of Clancy et al. (2012, IEEE Trans. Biomed. Eng. 59).
@@ -97,7 +100,7 @@ class LaggedPolynomial(SelfValidating):
         spreads = terms.std(axis=0)
         spreads[spreads < 1e-12] = 1
         ridge = fit_ridge(terms / spreads, examples)
-        coefficients = (ridge.weights / spreads).reshape(shape)
+        coefficients = (ridge.weights.T / spreads).T.reshape(shape + examples.y.shape[1:])
         model = replace(
             blank, coefficients=coefficients, offset=ridge.offset, n_parameters=ridge.freedom
         )

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from myofuse.signals.arrays import Array, Mask, positive, whole, within
 from myofuse.signals.blocks import State, run
 from myofuse.signals.storable import storable
-from myofuse.sysid.learned.filter_bank import FilterBank
+from myofuse.sysid.learned.filter_bank import FilterBank, principal_axes
 from myofuse.sysid.protocol import ModelBase
 from myofuse.sysid.validation import Examples, SelfValidating, Validated
 
@@ -72,26 +72,27 @@ class TrajectoryModel(ModelBase):
         return estimates, (smoothing, belief)
 
     @cached_property
-    def _moves(self) -> tuple[Array, NDArray[np.uint8], Array, float]:
-        """Each moment's target and level, and the chances of a hop and of a jump to one moment."""
-        span, spread = np.ptp(self.values) or 1.0, self.values.std() or 1.0
-        levels = np.rint((self.values - self.values.min()) / span * (_LEVELS - 1))
+    def _moves(self) -> tuple[NDArray[np.uint8], Array, float]:
+        """Each moment's level, and the chances of a hop and of a jump to one moment."""
+        height = _main_direction(self.values)
+        span, spread = np.ptp(height) or 1.0, height.std() or 1.0
+        levels = np.rint((height - height.min()) / span * (_LEVELS - 1))
         heights = np.linspace(0, span / spread, _LEVELS)
         near = np.exp(-0.5 * ((heights[:, None] - heights) / _HOP_WIDTH) ** 2)
         reachable = np.bincount(levels.astype(np.intp), minlength=_LEVELS) @ near
         hops = self.hop * near / np.maximum(reachable, 1)
-        return self.values.copy(), levels.astype(np.uint8), hops, self.jump / len(self.values)
+        return levels.astype(np.uint8), hops, self.jump / len(self.values)
 
     @cached_property
     def _uniform(self) -> Array:
         """The belief before the first sample, laid out for `follow`."""
         moments = np.full(len(self.values), 1 / len(self.values))
-        return np.concatenate([np.bincount(self._moves[1], moments, _LEVELS), [0, 0], moments])
+        return np.concatenate([np.bincount(self._moves[0], moments, _LEVELS), [0, 0], moments])
 
     @cached_property
     def _terms(self) -> tuple[Array, Array, Array]:
         """The log-likelihood's linear terms, its squares, and their sums over the columns."""
-        patterns = np.ascontiguousarray(self.patterns.T)
+        patterns = np.ascontiguousarray(self.patterns.T, dtype=float)
         squares = self.sharpness * patterns**2
         return 2 * self.sharpness * patterns, squares, squares.sum(axis=0)
 
@@ -107,7 +108,7 @@ class TrajectoryModel(ModelBase):
             if not shown.all():
                 gaps = ~shown.all(axis=0)
                 fits += (1.0 - shown[:, gaps]) @ squares[gaps]
-            estimates.append(follow(fits, *self._moves, belief))
+            estimates.append(follow(fits, *self._moves, belief) @ self.values)
         return np.concatenate(estimates), belief
 
     def __str__(self) -> str:
@@ -117,6 +118,7 @@ class TrajectoryModel(ModelBase):
         )
 
 
+@storable("sysid.Trajectory")
 @dataclass(frozen=True, kw_only=True)
 class Trajectory(SelfValidating):
     """Follows the inputs along the training trials, at a varying speed, and reads off the target.
@@ -158,11 +160,11 @@ class Trajectory(SelfValidating):
         bank = FilterBank.fit(examples, self.exponent, (_SMOOTHING_SECONDS,), 1, self.emphasis)
         trials = [run(bank, u) for u in examples.inputs]
         patterns = examples.measured(gaussian_filter1d(x, 0.02 * rate, axis=0) for x in trials)
-        kept = self._kept(len(patterns))
+        kept, patterns = self._kept(len(patterns)), patterns.astype(np.float16)
         sharpness = self.trust / rate / (examples.measured(trials).var(axis=0).sum() or 1.0)
         chances = (self.hops / rate, _JUMPS_A_SECOND / rate)
         model = TrajectoryModel(bank, patterns[kept], examples.y[kept], sharpness, *chances)
-        estimates = [np.empty(len(x)) for x in trials]
+        estimates = [np.empty(y.shape) for y in examples.targets]
         for fold, (train, _) in zip(examples.folds, examples.splits, strict=True):
             rest = replace(model, patterns=patterns[kept & train], values=examples.y[kept & train])
             for seen, test, estimate in zip(trials, fold.test, estimates, strict=True):
@@ -176,3 +178,13 @@ class Trajectory(SelfValidating):
         """Mark the start of each of several equal parts, `moments` samples in all."""
         parts = np.array_split(np.arange(count), _SEGMENTS)
         return np.concatenate([np.arange(len(p)) < self.moments // _SEGMENTS for p in parts])
+
+
+def _main_direction(values: Array) -> Array:
+    """Return one target as it is, and of several their first principal component."""
+    if values.ndim == 1:
+        return values
+    scores = (values - values.mean(axis=0)) / np.where(
+        np.ptp(values, axis=0), values.std(axis=0), 1
+    )
+    return np.asarray(scores @ principal_axes(scores, 1)[:, 0])

@@ -9,10 +9,10 @@ import myofuse as mf
 from myofuse.datasets import simulate_gait, simulate_grip
 from myofuse.datasets.faults import inject_fault
 from myofuse.filters.linear import Butterworth
+from myofuse.model.training_checks import is_envelope
 from myofuse.recipes.auto.imputation import Imputation
 from myofuse.recipes.auto.recipe import Auto
 from myofuse.recipes.auto.selection import Candidate
-from myofuse.recipes.auto.sensing import looks_like_envelope
 from myofuse.signals import run
 from myofuse.sysid.learned.laguerre import Laguerre
 from myofuse.sysid.linear.oe import OE
@@ -175,7 +175,7 @@ def test_envelopes_at_the_raw_rate_are_recognised(training, trial):
     ids=["rectified", "drifting", "offset, then zero"],
 )
 def test_raw_emg_that_is_never_negative_is_no_envelope(training, change):
-    assert not looks_like_envelope([with_emg(training, change)["emg1"]])
+    assert not is_envelope([with_emg(training, change)["emg1"]])
 
 
 def test_a_grid_of_64_channels(training, trial):

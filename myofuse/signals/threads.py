@@ -1,0 +1,48 @@
+"""How a fit uses the processor's cores.
+
+The matrices here are small, so BLAS threads gain little, and when two fits run at once their
+busy waiting costs a great deal. So a fit holds BLAS to one thread, and spends the cores on whole
+tasks instead. Whatever limits BLAS, such as ``OMP_NUM_THREADS=1``, limits those too.
+"""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+_LOCK = threading.Lock()
+_holders: list[tuple[Any, int]] = []  # the limit belongs to the process, so the last one lifts it
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[int]:
+    """Hold BLAS to one thread, and yield how many it was allowed before."""
+    from threadpoolctl import threadpool_limits
+
+    with _LOCK:
+        if _holders:
+            limit, cores = _holders[0]
+        else:
+            limit = threadpool_limits(1, "blas")
+            cores = limit.get_original_num_threads()["blas"] or 1
+        _holders.append((limit, cores))
+    try:
+        yield cores
+    finally:
+        with _LOCK:
+            _holders.pop()
+            if not _holders:
+                limit.restore_original_limits()
+
+
+def map_on_cores(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+    """Return the result for each of a few items. `work` should release the interpreter's lock."""
+    with one_blas_thread() as cores:
+        if cores == 1 or len(items) == 1:
+            return [work(item) for item in items]
+        # With more threads than cores, none idles while the odd item finishes.
+        with ThreadPoolExecutor(3 * cores) as threads:
+            return list(threads.map(work, items))
