@@ -77,7 +77,7 @@ class PerTarget:
         own = getattr(first, "amplitude_columns", None)
         if own is None or channels != list(range(len(self.frontend.channels))):
             return None
-        return np.array(columns)[own]
+        return np.take(columns, np.asarray(own, np.intp))
 
     @property
     def amplitude_offsets(self) -> Array:

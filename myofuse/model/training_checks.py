@@ -154,7 +154,7 @@ def _codes(name: str, values: Array, ranges: float) -> list[float]:
     values = values[np.isfinite(values)]
     if not len(values) or values.min() == values.max():
         return []
-    codes = []
+    codes: list[float] = []
     for extreme in sorted([values.min(), values.max()], key=abs, reverse=True):
         rest = values[values != extreme]
         low, high, is_code = rest.min(), rest.max(), _spelt_like_a_code(extreme)

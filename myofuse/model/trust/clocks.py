@@ -137,7 +137,7 @@ def measure_offset(
     usable = [i for i, (times, _) in enumerate(amplitudes) if len(times) > 1]
     if not usable:
         return None
-    lags = _STEP * np.arange(-round(limit / _STEP), round((limit + _PLAUSIBLE[1]) / _STEP) + 1)
+    lags: Array = _STEP * np.arange(-round(limit / _STEP), round((limit + _PLAUSIBLE[1]) / _STEP) + 1)
     step = float(np.diff(amplitudes[usable[0]][0][:2])[0])
     seconds = step * sum(len(times) for times, _ in amplitudes)
     every = max(round(max(seconds / _MOST_ROWS, _STEP) / step), 1)
@@ -177,7 +177,7 @@ def _at_lags(target: Signal, times: Array, lags: Array) -> Array:
     step = _STEP / 2
     grid = np.arange(times[0] + lags[0] - step, times[-1] + lags[-1] + 2 * step, step)
     y = quick_changes(target.at(grid), step)
-    return y[np.rint((times[:, None] + lags - grid[0]) / step).astype(np.intp)]
+    return np.asarray(y[np.rint((times[:, None] + lags - grid[0]) / step).astype(np.intp)])
 
 
 def _fits(x: Array, y: Array, fewest: float, step: float) -> Array:

@@ -60,7 +60,7 @@ def likely_change(experience: Experience, levels: Array, movable: Mask) -> Expla
         gains = np.where(
             experience.amplitudes, gross_gain(experience, levels) if len(levels) else 1, 1
         )
-        return Explanation("scale", np.arange(len(gains)), gains, 0) if (gains != 1).any() else None
+        return Explanation("scale", np.arange(len(gains)), gains) if (gains != 1).any() else None
     return _likely(experience, levels, _Signs.of(experience, levels), movable)
 
 

@@ -275,4 +275,4 @@ def _filled(moments: Array) -> Array:
 def _evenly(allowed: Mask, most: int) -> NDArray[np.intp]:
     """Return the positions of up to `most` of the allowed rows, evenly spread."""
     rows = np.flatnonzero(allowed)
-    return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)]
+    return rows.take(np.linspace(0, len(rows) - 1, min(most, len(rows)), dtype=np.intp))

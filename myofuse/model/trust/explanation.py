@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from myofuse.model.trust.experience import MARGIN, Experience, nearest
 from myofuse.signals.arrays import Array, Mask
 
-_MOST_NEW, _MOST_KNOWN, _FINALISTS, _MOST_SWAPPED = 150, 500, 3, 16
+_MOST_NEW, _MOST_KNOWN, _FINALISTS, _MOST_SWAPPED = 120, 400, 4, 16
 _GROSS = np.log(8.0)  # no effort takes both the rest and the peaks this far
 _LEAST_SCALE, _LEAST_GAIN = np.log(1.35), np.log(1.6)
 _SEARCH = np.linspace(-0.9, 0.9, 13)
+_UNEQUAL = 0.15
 _CLEARLY = 0.85  # a less simple explanation must leave at most this share of the distance
 
 
@@ -31,12 +32,15 @@ class Explanation:
     gains : ndarray, shape (channels,)
     distance : float
         What would be left of the mean distance from the known moments.
+    cost : float
+        That, and a charge for unequal gains: with those, almost any order can be made to fit.
     """
 
     cause: str
     sources: NDArray[np.intp]
     gains: Array
-    distance: float
+    distance: float = 0.0
+    cost: float = 0.0
 
 
 def orders(movable: Mask, *, swaps: bool = False) -> list[NDArray[np.intp]]:
@@ -86,6 +90,8 @@ def explain(experience: Experience, levels: Array, movable: Mask) -> Explanation
     movable : ndarray of bool, shape (channels,)
         The channels that could have changed places.
     """
+    if not (experience.amplitudes & (experience.gains > 0)).any():
+        return None
     search = _Search(experience, levels)
     best = search.plain
     if search.coarse != 1 or search.ends_agree:
@@ -128,7 +134,7 @@ class _Search:
 
     def suffices(self, rival: Explanation, best: Explanation, share: float = _CLEARLY) -> bool:
         """Return whether a rival leaves the inputs familiar, and clearly more so than `best`."""
-        better = rival.distance + MARGIN < share * (best.distance + MARGIN)
+        better = rival.cost + MARGIN < share * (best.cost + MARGIN)
         return better and rival.distance < self.tolerance
 
     def common(self) -> Explanation:
@@ -166,14 +172,14 @@ class _Search:
         """Return the best of some orders, with the gains as they are."""
         gains = self._everywhere(np.median(gains[self.muscles]))
         rivals = [self._scored("order", sources, gains, self.known) for sources in choices]
-        best = min(rivals, key=lambda rival: rival.distance, default=None)
+        best = min(rivals, key=lambda rival: rival.cost, default=None)
         return best and self._scored("order", best.sources, gains)
 
     def turned(self, choices: Sequence[NDArray[np.intp]]) -> Explanation | None:
         """Return the best of some orders, with a gain for each channel."""
-        rough = sorted((self.each(order, 0) for order in choices), key=lambda rival: rival.distance)
+        rough = sorted((self.each(order, 0) for order in choices), key=lambda rival: rival.cost)
         finalists = [self.each(rival.sources) for rival in rough[:_FINALISTS]]
-        return min(finalists, key=lambda rival: rival.distance, default=None)
+        return min(finalists, key=lambda rival: rival.cost, default=None)
 
     def _matched(self, gains: Array) -> float:
         gap = self.known.mean(axis=0) - _mean(self._features(self.unmoved, gains))
@@ -188,7 +194,7 @@ class _Search:
         return np.where(self.muscles, gain, 1.0)
 
     def _factors(self, gaps: Array) -> Array:
-        return np.exp(np.nan_to_num(gaps.reshape(2, -1).mean(axis=0)) * self.muscles)
+        return np.asarray(np.exp(np.nan_to_num(gaps.reshape(2, -1).mean(axis=0)) * self.muscles))
 
     def _features(self, sources: NDArray[np.intp], gains: Array) -> Array:
         levels = self.levels.reshape(-1, 2, self.count)[:, :, sources] * gains
@@ -203,7 +209,8 @@ class _Search:
     ) -> Explanation:
         known = self.experience.moments if known is None else known
         distance = nearest(self._features(sources, gains), known)[0].mean()
-        return Explanation(cause, sources, gains, float(distance))
+        cost = distance + _UNEQUAL * np.log(gains[self.muscles]).std()
+        return Explanation(cause, sources, gains, float(distance), float(cost))
 
 
 def _mean(x: Array) -> Array:

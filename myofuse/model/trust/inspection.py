@@ -16,7 +16,7 @@ from myofuse.model.trust.experience import MOMENT_SECONDS
 from myofuse.model.trust.explanation import gross_gain
 from myofuse.model.trust.verdict import Finding, Verdict
 from myofuse.model.trust.watch import Watched
-from myofuse.signals.arrays import Array
+from myofuse.signals.arrays import Array, Mask
 from myofuse.signals.recording import Recording
 from myofuse.signals.signal import Signal
 
@@ -106,7 +106,7 @@ class Inspection:
         faults = self.estimates.faults_in(self.frames)
         for channel, codes in zip(frontend.channels, faults.T, strict=True):
             if (out := codes[codes != 0]).size:
-                fault = Fault(np.bincount(out).argmax()).name.lower()
+                fault = Fault(int(np.bincount(out).argmax())).name.lower()
                 described[channel.name] = (
                     f"{channel.name} ({fault}, {len(out) / frontend.rate:.3g} s)"
                 )
@@ -136,7 +136,7 @@ def as_trained(runtime: Watched, recording: Recording) -> Recording:
     return (runtime.correction or Correction.none(trained)).apply(recording, trained)
 
 
-def muscles(runtime: Watched) -> Array:
+def muscles(runtime: Watched) -> Mask:
     """Mark the estimator's inputs that are EMG or MMG."""
     roles, channels = runtime.roles, runtime.estimator.frontend.channels
     return np.array([channel.name in roles.emg + roles.mmg for channel in channels])
