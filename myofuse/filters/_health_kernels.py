@@ -62,9 +62,7 @@ def examine(
 @subroutine
 def _suspicion(row: Array, limits: Array, effort: float, scale: float) -> int:
     """Return the fault that one frame suggests. `limits` is a row of `HealthCheck.limits`."""
-    peak, dead, longest_still, noise, hum, white_by_nature = limits
-    if white_by_nature and 1 < scale < peak * DEAD / dead:
-        scale = 1.0  # no more than a contraction that has not let up yet
+    _, dead, longest_still, noise, hum, white_by_nature = limits
     if np.isnan(row[POWER]):
         return _DROPOUT
     if row[STILL] > longest_still:
@@ -100,10 +98,11 @@ def _follow_scale(symptoms: Array, limits: Array, rise: float, memory: Array) ->
 
     It is judged by each one's quietest power of late, over its resting power in training.
     """
-    live, leapt = 0, 0
+    live, leapt, past_peak = 0, 0, 0
     for c in range(len(limits)):
         if symptoms[c, POWER] > 0 and limits[c, 1] > 0:
             live += 1
+            past_peak += symptoms[c, RECENT] > 4 * limits[c, 0]
             leapt += memory[c, 1] > 0 or symptoms[c, RECENT] > 4 * limits[c, 0]
     # When nearly all leap at once, the gain has been switched, and the past says nothing.
     afresh = 4 * leapt >= 3 * live
@@ -117,7 +116,14 @@ def _follow_scale(symptoms: Array, limits: Array, rise: float, memory: Array) ->
     if live < 2:
         return 1.0
     floor = second if live > 4 else least  # among many, one may really have been lost
-    return floor if floor > _REST_VARIES else min(most * _REST_VARIES, 1.0)
+    if floor <= _REST_VARIES:
+        memory[0, 6] = 0.0
+        return min(most * _REST_VARIES, 1.0)
+    # Where EMG is white, a contraction that has not let up yet looks like a louder rest. So there
+    # the scale counts only once most channels have been far past their peaks.
+    if 2 * past_peak >= live and past_peak > 1:
+        memory[0, 6] = 1.0
+    return floor if memory[0, 6] or 2 * limits[:, 5].sum() < len(limits) else 1.0
 
 
 @kernel
@@ -134,14 +140,14 @@ def judge(
 
     `confirm`, `release` and `startle` are in frames. `rise` is the factor a frame by which the
     memory of the quietest power may grow; with 0, the scale is not followed. `memory` has shape
-    (channels, 6).
+    (channels, 7).
     """
     verdicts = np.empty((len(symptoms), len(limits), 2))
     for t in range(len(symptoms)):
         scale = _follow_scale(symptoms[t], limits, rise, memory) if rise else 1.0
         for c in range(len(limits)):
             row = symptoms[t, c]
-            fault, evidence, calm, wary, before, _ = memory[c]
+            fault, evidence, calm, wary, before, _, _ = memory[c]
             loud = row[RECENT] > limits[c, 3]
             suspicion = _suspicion(
                 row, limits[c], _effort(symptoms[t], limits, c) if loud else 1.0, scale

@@ -65,7 +65,7 @@ class HealthCheck:
                 f"The check was fitted to {len(self.far)} channel(s), but the array has shape "
                 f"{x.shape}. Time is axis 0."
             )
-        examining, memory = state or (None, np.zeros((x.shape[1], 6)))
+        examining, memory = state or (None, np.zeros((x.shape[1], 7)))
         symptoms, examining = self._examine(x, examining)
         waits = self.rate * self.confirm, self.rate * self.release, self.rate * _STARTLE_SECONDS
         rise = 10 ** (1 / (self.rate * _TENFOLD_SECONDS)) if self.follows_scale else 0.0

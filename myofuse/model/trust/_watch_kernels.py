@@ -11,7 +11,9 @@ from myofuse.signals.jit import kernel, subroutine
 OFFSET, CENTRE, GAIN, IS_AMPLITUDE, LOW, HIGH, CALM = range(7)
 """The rows of `channels`. `Experience` describes them."""
 
-FAST, SLOW, EVERY, FIRST, STALE, FLOOR, QUIET, WAIT, USUAL, MARGIN, BEYOND, RELEASE = range(12)
+FAST, SLOW, EVERY, FIRST, STALE, FLOOR, QUIET, WAIT, USUAL, MARGIN, ABOVE, BELOW, RELEASE = range(
+    13
+)
 """The entries of `settings`. `Experience.settings` describes them."""
 
 _FRAME, _DISTANCE, _WEIGHT, _EXCESS, _DOUBT, _QUIET_FOR, _HOLD = range(7)
@@ -20,7 +22,7 @@ SCALARS = 7
 
 _BURST, _STIR = 0.45, 0.1  # a rise of the fast feature over the slow: of amplitudes, and of others
 _DISTANCE_DECAY, _EXCESS_DECAY = 0.97, 0.997  # a moment: memories of about 3 s and 30 s
-_TOLERATED, _DISTANCE_SLOPE, _EXCESS_SLOPE = 1.2, 0.6, 1.5
+_TOLERATED, _DISTANCE_SLOPE, _EXCESS_SLOPE = 1.1, 0.7, 3.0
 
 
 @kernel
@@ -128,14 +130,16 @@ def _weigh(
             quiet = quiet and not abs(fast - slow) > _STIR
         elif not math.isnan(fast):
             used += 1
-            above += slow - channels[HIGH, c]
+            above += fast - channels[HIGH, c]
             below += channels[LOW, c] - fast
             quiet = quiet and fast <= channels[CALM, c] and fast - slow < _BURST
     quiet = quiet and used > 0 and -below / used < settings[QUIET]
     memory[_QUIET_FOR] = memory[_QUIET_FOR] + 1 if quiet else 0.0
     if math.isnan(distance):
         return
-    excess = min(max(above, below) / max(used, 1) - settings[BEYOND], 1.0)
+    excess = min(
+        max(above / max(used, 1) - settings[ABOVE], below / max(used, 1) - settings[BELOW]), 1.0
+    )
     memory[_EXCESS] = max(_EXCESS_DECAY * memory[_EXCESS], excess)
     ratio = min((distance + settings[MARGIN]) / (settings[USUAL] + settings[MARGIN]), 8.0)
     memory[_DISTANCE] = _DISTANCE_DECAY * memory[_DISTANCE] + ratio

@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from myofuse.model.calibration import Calibration
 from myofuse.model.frontend import Channel, Columns, Frames, Frontend, unit_factor
+from myofuse.model.protocol import Estimates
 from myofuse.model.training_checks import with_channels
 from myofuse.signals.arrays import Array
 from myofuse.signals.blocks import State
@@ -20,6 +22,8 @@ from myofuse.signals.storable import storable
 class Correction:
     """Input i of the estimator is ``gains[i] * channel[sources[i]] + offsets[i]``.
 
+    Target k is ``target_gains[k] * estimate[k] + target_offsets[k]``.
+
     Attributes
     ----------
     channels : tuple of Channel
@@ -27,18 +31,22 @@ class Correction:
     sources : ndarray of int, shape (channels,)
         A permutation.
     gains, offsets : ndarray, shape (channels,)
+    target_gains, target_offsets : ndarray, shape (targets,)
     """
 
     channels: tuple[Channel, ...]
     sources: NDArray[np.intp]
     gains: Array
     offsets: Array
+    target_gains: Array
+    target_offsets: Array
 
     @classmethod
-    def none(cls, channels: Sequence[Channel]) -> "Correction":
+    def none(cls, channels: Sequence[Channel], targets: int) -> "Correction":
         """Return the correction that changes nothing."""
         count = len(channels)
-        return cls(tuple(channels), np.arange(count), np.ones(count), np.zeros(count))
+        inputs = np.arange(count), np.ones(count), np.zeros(count)
+        return cls(tuple(channels), *inputs, np.ones(targets), np.zeros(targets))
 
     @cached_property
     def routes(self) -> list[tuple[str, str, float, float]]:
@@ -60,8 +68,48 @@ class Correction:
         `means` are the inputs' means after this correction; NaN where a channel has a true zero.
         """
         offsets = np.nan_to_num([channel.level for channel in trained] - gains * means[sources])
-        total = gains * self.gains[sources], gains * self.offsets[sources] + offsets
-        return Correction(self.channels, self.sources[sources], *total)._with_levels(trained)
+        moved = replace(
+            self,
+            sources=self.sources[sources],
+            gains=gains * self.gains[sources],
+            offsets=gains * self.offsets[sources] + offsets,
+        )
+        return moved._with_levels(trained)
+
+    def rescaling(self, gains: Array, offsets: Array) -> "Correction":
+        """Return this followed by a gain and an offset for each estimate."""
+        offsets = gains * self.target_offsets + offsets
+        return replace(self, target_gains=gains * self.target_gains, target_offsets=offsets)
+
+    @cached_property
+    def rescales(self) -> bool:
+        """Whether any estimate is changed."""
+        return bool((self.target_gains != 1).any() or self.target_offsets.any())
+
+    def rescale(self, estimates: Estimates) -> Estimates:
+        """Return the estimator's estimates on the scale on which the targets are now measured."""
+        gains, offsets = self.target_gains, self.target_offsets
+        spread = np.ones(estimates.values.shape) if estimates.spread is None else estimates.spread
+        members = {name: gains * y + offsets for name, y in estimates.members.items()}
+        values, spread = gains * estimates.values + offsets, np.abs(gains) * spread
+        return Estimates(values, members, spread, estimates.faults, estimates.verdict)
+
+    def rescale_errors(self, errors: Calibration) -> Calibration:
+        """Return the estimator's errors on that scale. The quantiles are relative, and stay."""
+        sizes = np.abs(self.target_gains)
+        return replace(
+            errors, rmse=errors.rmse * (sizes if np.ndim(errors.rmse) else float(sizes[0]))
+        )
+
+    def restore_targets(self, recording: Recording, targets: Sequence[str]) -> Recording:
+        """Return the recording with the targets that it has on the estimator's scale."""
+        scales = zip(targets, self.target_gains, self.target_offsets, strict=True)
+        signals = {
+            name: replace(recording[name], values=(recording[name].values - offset) / gain)
+            for name, gain, offset in scales
+            if self.rescales and name in recording
+        }
+        return with_channels(recording, signals)
 
     def _with_levels(self, trained: Sequence[Channel]) -> "Correction":
         """Give each channel the typical value that the correction turns into the training one."""

@@ -18,6 +18,7 @@ NO_EXPERIENCE = (
 ADAPT = "Adapt the model on about ten seconds with the target measured."
 
 _FEWEST_MOMENTS = 10
+_PLAINLY_SCALED = np.log(3.0)
 _SUSPECT = 1.15  # of the usual distance: from here on, a turned armband is looked for
 _FAR_OUT = 1.5  # how far past its training range another input may go, in widths of that range
 
@@ -33,12 +34,10 @@ class Wiring:
 def diagnose(experience: Experience, moments: Array, wiring: Wiring) -> Verdict:
     """Judge moments, as the watch kernel gives them, against a model's experience."""
     moments = moments[np.isfinite(moments[:, -2])]
-    if len(moments) and (gain := gross_gain(experience, moments[:, :-2])) != 1:
+    if len(moments) and gross_gain(experience, moments[:, :-2]) != 1:
         found = likely_change(experience, moments[:, :-2], wiring.movable)
-        reordered = (
-            [_explained(found, experience, wiring)] if found and found.cause == "order" else []
-        )
-        return Verdict((scale_finding(1 / gain), *reordered))
+        assert found is not None
+        return Verdict(explained(found, experience.amplitudes, wiring))
     if len(moments) < _FEWEST_MOMENTS:
         return Verdict(
             notes=("There is about a second of usable input or less, too little to judge.",)
@@ -49,22 +48,25 @@ def diagnose(experience: Experience, moments: Array, wiring: Wiring) -> Verdict:
     active = moments[moments[:, -1] == 0] if findings else moments[~resting]
     if len(active) >= _FEWEST_MOMENTS * (3 if findings else 1):
         findings += _of_other_inputs(experience, active[:, :-2], wiring)
-        explained = any(finding.cause == "range" for finding in findings)
-        findings += [] if explained else _of_muscles(experience, active, wiring)
+        accounted_for = any(finding.cause == "range" for finding in findings)
+        findings += [] if accounted_for else _of_muscles(experience, active, wiring)
     return Verdict(tuple(findings))
 
 
 def likely_change(experience: Experience, levels: Array, movable: Mask) -> Explanation | None:
     """Return the change of gains or order that the inputs alone give evidence of."""
+    levels = levels[np.isfinite(levels).any(axis=1)]
     if len(levels) < _FEWEST_MOMENTS:
         gains = np.where(
             experience.amplitudes, gross_gain(experience, levels) if len(levels) else 1, 1
         )
         return Explanation("scale", np.arange(len(gains)), gains) if (gains != 1).any() else None
+    if gross_gain(experience, levels) != 1:
+        return explain(experience, levels, movable)
     return _likely(experience, levels, _Signs.of(experience, levels), movable)
 
 
-def scale_finding(factor: float) -> Finding:
+def _scale_finding(factor: float) -> Finding:
     """Word a change of all channels by one factor."""
     unit = not 1 / 20 < factor < 20
     cause = "They are likely in another unit" if unit else "The amplifier's gain has likely changed"
@@ -158,7 +160,7 @@ def _of_muscles(experience: Experience, moments: Array, wiring: Wiring) -> list[
     levels = moments[:, :-2]
     signs = _Signs.of(experience, levels, moments[:, -2])
     if found := _likely(experience, levels, signs, wiring.movable):
-        return [_explained(found, experience, wiring)]
+        return list(explained(found, experience.amplitudes, wiring))
     if signs.above:
         text = (
             f"The muscle signals reach {factor_in_words(np.exp(signs.above))} the largest in "
@@ -182,24 +184,29 @@ def _of_muscles(experience: Experience, moments: Array, wiring: Wiring) -> list[
     return []
 
 
-def _explained(found: Explanation, experience: Experience, wiring: Wiring) -> Finding:
-    names, logs = wiring.names, np.log(found.gains)
-    if found.cause == "scale":
-        return scale_finding(float(np.exp(-np.median(logs[experience.amplitudes]))))
+def explained(found: Explanation, muscles: Mask, wiring: Wiring) -> tuple[Finding, ...]:
+    """Word an explanation, whose gains are for the marked inputs."""
+    names, logs, findings = wiring.names, np.log(found.gains), []
+    common = float(np.median(logs[muscles]))
+    if found.cause == "scale" or abs(common) > _PLAINLY_SCALED:
+        findings.append(_scale_finding(float(np.exp(-common))))
+        logs = logs - common * muscles
     if found.cause == "order":
         moved = np.flatnonzero(found.sources != np.arange(len(names)))
         text = (
             f"It looks as if {order_in_words(found.sources, wiring)}. Put that right, or adapt the "
             "model, which can undo it without the target."
         )
-        return Finding(text, "order", (names[i] for i in moved))
-    odd = np.flatnonzero(np.abs(logs) >= min(np.log(1.4), np.abs(logs).max()))
-    sizes = ", ".join(f"{names[i]} is {factor_in_words(1 / found.gains[i])}" for i in odd)
-    text = (
-        f"Beside the other channels, {sizes} its size in training. Check the electrode's contact, "
-        "place and gain, or adapt the model."
-    )
-    return Finding(text, "gain", (names[i] for i in odd))
+        findings.append(Finding(text, "order", (names[i] for i in moved)))
+    if found.cause == "gain":
+        odd = np.flatnonzero(np.abs(logs) >= min(np.log(1.4), np.abs(logs).max()))
+        sizes = ", ".join(f"{names[i]} is {factor_in_words(np.exp(-logs[i]))}" for i in odd)
+        text = (
+            f"Beside the other channels, {sizes} its size in training. Check the electrode's "
+            "contact, place and gain, or adapt the model."
+        )
+        findings.append(Finding(text, "gain", (names[i] for i in odd)))
+    return tuple(findings)
 
 
 def _of_other_inputs(experience: Experience, levels: Array, wiring: Wiring) -> list[Finding]:

@@ -207,17 +207,23 @@ class Experience:
         q, count = self.quantiles, len(self.gains)
         rows = [offsets, self.centres, self.gains, self.amplitudes, q[0.01], q[0.99], q[0.75]]
         lift = (self.moments[:, :count] - q[0.01])[:, self.amplitudes]
+        lowest, quiet, highest = (
+            np.quantile(lift.mean(axis=1), [0.005, 0.1, 0.995]) if lift.size else [0, -np.inf, 0]
+        )
+        span = (q[0.99] - q[0.01])[self.amplitudes].mean() if lift.size else 0
+        slack = 0.03 + 1.5 / max(self.seconds, 1)  # how far past its extremes a sitting may go
         settings = [
             *np.exp(-1 / (self.rate * np.array([_FAST_SECONDS, _SLOW_SECONDS]))),
             self._every,
             self._every * self._warm_up,
             self._every,  # the unusable frames after which a channel's level is stale
             _FLOOR,
-            np.quantile(lift.mean(axis=1), 0.1) + 0.1 if lift.size else -np.inf,  # what is quiet
+            quiet + 0.1,
             self.patience,
             self.usual,
             MARGIN,
-            0.05 + 2 / max(self.seconds, 1),  # how far past its extremes a sitting may go
+            highest - span + slack,
+            slack - lowest,
             1 / (_RELEASE_SECONDS * self.rate),
         ]
         y = np.ma.masked_invalid(self.outcomes[:, : len(self.spreads)].astype(float))

@@ -1,7 +1,7 @@
 """The verdict on a whole recording, which can weigh more than a stream's can."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,16 +9,13 @@ import numpy as np
 from myofuse.filters.fault import Fault
 from myofuse.model.frontend import Frames, conform
 from myofuse.model.protocol import Estimates, Estimator
-from myofuse.model.training_checks import is_envelope
-from myofuse.model.trust.correction import Correction
-from myofuse.model.trust.diagnosis import NO_EXPERIENCE, diagnose, scale_finding
+from myofuse.model.trust.diagnosis import NO_EXPERIENCE, diagnose, explained, likely_change
 from myofuse.model.trust.experience import MOMENT_SECONDS
-from myofuse.model.trust.explanation import gross_gain
+from myofuse.model.trust.explanation import Explanation, is_lively
 from myofuse.model.trust.verdict import Finding, Verdict
 from myofuse.model.trust.watch import Watched
-from myofuse.signals.arrays import Array, Mask
+from myofuse.signals.arrays import Array
 from myofuse.signals.recording import Recording
-from myofuse.signals.signal import Signal
 
 _PART_SECONDS = 40.0  # a longer recording is judged part by part too
 _GROSS = 8.0
@@ -49,47 +46,35 @@ class Inspection:
         return self.start + rows / self.runtime.frontend.rate
 
     @cached_property
-    def gain(self) -> float:
-        """The gain that would undo a gross change of scale; 1 if there is none.
-
-        Sensor health may take such a change for faults and hide it, so this looks behind it.
-        """
-        runtime, experience = self.runtime, self.runtime.experience
-        corrected = as_trained(runtime, self.recording)
-        if experience is None:
-            return remembered_gain(runtime.estimator, [corrected])
-        levels = experience.observe(runtime.gauge.read_unguarded(corrected)[0])[0]
-        return gross_gain(experience, levels) if len(levels) else 1.0
-
-    @cached_property
     def misled(self) -> bool:
-        """Whether faults were found while the scale of all channels is wrong."""
+        """Whether sensor health has taken a change of gain for faults."""
         faults = self.estimates.faults
-        return faults is not None and bool((faults % Fault.DROPOUT).any()) and self.gain != 1
+        suspected = faults is not None and ((faults != 0) & (faults != Fault.DROPOUT)).any()
+        return bool(suspected and self._hidden_change)
 
     def rescaled(self) -> "Inspection":
-        """Return the inspection of the recording with `gain` applied."""
-        runtime, trained = self.runtime, self.runtime.estimator.frontend.channels
-        means = raw_means(runtime, [as_trained(runtime, self.recording)])
-        gains = np.where(muscles(runtime), self.gain, 1.0)
-        before = runtime.correction or Correction.none(trained)
-        correction = before.moving(np.arange(len(gains)), gains, trained, means)
-        return Inspection.run(replace(runtime, correction=correction), self.recording)
+        """Return the inspection of the recording with the change that `misled` undone."""
+        runtime, change = self.runtime, self._hidden_change
+        assert change is not None
+        means = runtime.raw_means([runtime.as_trained(self.recording)])
+        return Inspection.run(runtime.moved(change.sources, change.gains, means), self.recording)
 
-    def objections(self) -> tuple[Finding, ...]:
-        """Return the findings on the sitting, leaving failed sensors aside."""
-        if self.misled:
-            others = (f for f in self.rescaled()._verdict.findings if f.cause == "order")
-            return scale_finding(1 / self.gain), *others
+    def objections(self, *, thorough: bool = False) -> tuple[Finding, ...]:
+        """Return the findings on the sitting, leaving failed sensors aside.
+
+        If `thorough`, a model with no experience is asked for its scale even without a fault.
+        """
+        asked = self.misled or (thorough and self.runtime.experience is None)
+        if asked and (change := self._hidden_change):
+            return explained(change, self.runtime.muscles, self.runtime.wiring)
         return self._verdict.findings
 
     def verdict(self) -> Verdict:
         """Return all that can be said of the recording."""
-        findings, notes = list(self.objections()), list(self._verdict.notes)
-        if self.runtime.experience is None and not findings and self.gain != 1:
-            findings.append(scale_finding(1 / self.gain))
+        findings = list(self.objections(thorough=True))
         sound = self.rescaled() if self.misled else self
-        out, rate = sound._outages(), self.runtime.frontend.rate
+        out, notes = sound._outages(), list(sound._verdict.notes)
+        rate = self.runtime.frontend.rate
         if len(sound.blind):
             text = (
                 f"There is no estimate for {len(sound.blind) / rate:.3g} s, for want of "
@@ -99,6 +84,24 @@ class Inspection:
         elif out:
             notes.append(f"Other channels stand in for {', '.join(out.values())}.")
         return Verdict(tuple(findings), tuple(notes))
+
+    @cached_property
+    def _hidden_change(self) -> Explanation | None:
+        """The change of gains that shows once sensor health is out of the way."""
+        runtime, experience = self.runtime, self.runtime.experience
+        corrected = runtime.as_trained(self.recording)
+        if experience is None:
+            gain = remembered_gain(runtime.estimator, [corrected])
+            gains = np.where(runtime.muscles, gain, 1.0)
+            return Explanation("scale", np.arange(len(gains)), gains) if gain != 1 else None
+        levels = experience.observe(runtime.gauge.read_unguarded(corrected)[0])[0]
+        found = likely_change(experience, levels, runtime.wiring.movable)
+        # Any gain can bring noise to a familiar level, but none makes it wax and wane.
+        return (
+            found
+            if found and (found.cause == "scale" or is_lively(experience, levels, found))
+            else None
+        )
 
     def _outages(self) -> dict[str, str]:
         """Describe each channel that was ever out, by its commonest fault."""
@@ -128,30 +131,6 @@ class Inspection:
                     text = f"From about {times[part[0]]:.0f} s to {times[part[-1]]:.0f} s: {found}"
                     return Verdict((*whole.findings, Finding(text, found.cause, found.channels)))
         return whole
-
-
-def as_trained(runtime: Watched, recording: Recording) -> Recording:
-    """Return a recording with its inputs as the estimator gets them."""
-    trained = runtime.estimator.frontend.channels
-    return (runtime.correction or Correction.none(trained)).apply(recording, trained)
-
-
-def muscles(runtime: Watched) -> Mask:
-    """Mark the estimator's inputs that are EMG or MMG."""
-    roles, channels = runtime.roles, runtime.estimator.frontend.channels
-    return np.array([channel.name in roles.emg + roles.mmg for channel in channels])
-
-
-def raw_means(runtime: Watched, recordings: Sequence[Recording]) -> Array:
-    """Return the mean of each raw muscle signal, whose zero is arbitrary; NaN for other inputs."""
-
-    def mean(trials: list[Signal]) -> float:
-        x = np.concatenate([trial.values for trial in trials])
-        x = x[np.isfinite(x)]
-        return float(x.mean()) if len(x) and not is_envelope(trials) else np.nan
-
-    pairs = zip(runtime.estimator.frontend.channels, muscles(runtime), strict=True)
-    return np.array([mean([r[c.name] for r in recordings]) if raw else np.nan for c, raw in pairs])
 
 
 def remembered_gain(estimator: Estimator, recordings: Sequence[Recording]) -> float:

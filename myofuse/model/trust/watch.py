@@ -1,21 +1,25 @@
 """An estimator as it runs for a user: behind its correction, and with its inputs watched."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from myofuse.model.frontend import Frames, Frontend
 from myofuse.model.protocol import Estimates, Estimator
 from myofuse.model.roles import Roles
+from myofuse.model.training_checks import is_envelope
 from myofuse.model.trust.correction import CorrectedFrontend, Correction
 from myofuse.model.trust.diagnosis import NO_EXPERIENCE, Wiring, diagnose
 from myofuse.model.trust.experience import Experience
 from myofuse.model.trust.gauge import Gauge
 from myofuse.model.trust.verdict import Verdict
-from myofuse.signals.arrays import Array
+from myofuse.signals.arrays import Array, Mask
 from myofuse.signals.blocks import State
+from myofuse.signals.recording import Recording
 
 _RECENT_MOMENTS = 300  # a stream's verdict rests on its last 30 s
 
@@ -56,10 +60,45 @@ class Watched:
     def wiring(self) -> Wiring:
         """Which arriving channel feeds each of the estimator's inputs."""
         channels = self.estimator.frontend.channels
-        sources = self.correction.sources if self.correction else range(len(channels))
+        sources = self.present_correction.sources
         emg = [(c.rate, c.unit) if c.name in self.roles.emg else None for c in channels]
         ring = max(filter(None, emg), key=emg.count, default=())
         return Wiring(tuple(channels[i].name for i in sources), np.array([k == ring for k in emg]))
+
+    @cached_property
+    def muscles(self) -> Mask:
+        """Which of the estimator's inputs are EMG or MMG."""
+        names = self.roles.emg + self.roles.mmg
+        return np.array([channel.name in names for channel in self.estimator.frontend.channels])
+
+    @cached_property
+    def present_correction(self) -> Correction:
+        """The `correction`, or one that changes nothing."""
+        channels = self.estimator.frontend.channels
+        return self.correction or Correction.none(channels, len(self.roles.targets))
+
+    def as_trained(self, recording: Recording) -> Recording:
+        """Return a recording as the estimator would have it: corrected, in the training units."""
+        correction = self.present_correction
+        corrected = correction.apply(recording, self.estimator.frontend.channels)
+        return correction.restore_targets(corrected, self.roles.targets)
+
+    def raw_means(self, recordings: Sequence[Recording]) -> Array:
+        """Return the mean of each raw muscle signal, whose zero is arbitrary; NaN for the rest."""
+        means = np.full(len(self.muscles), np.nan)
+        for i in np.flatnonzero(self.muscles):
+            trials = [recording[self.frontend.channels[i].name] for recording in recordings]
+            x = np.concatenate([trial.values for trial in trials])
+            if (measured := np.isfinite(x)).any() and not is_envelope(trials):
+                means[i] = x[measured].mean()
+        return means
+
+    def moved(self, sources: NDArray[np.intp], gains: Array, means: Array) -> "Watched":
+        """Return this with a further order and gains for inputs that have these `raw_means`."""
+        trained = self.estimator.frontend.channels
+        return replace(
+            self, correction=self.present_correction.moving(sources, gains, trained, means)
+        )
 
     def step(self, frames: Frames, state: State, /) -> tuple[Estimates, State]:
         """Return an estimate for each frame, and the next state."""
@@ -69,26 +108,24 @@ class Watched:
     def follow(self, frames: Frames, state: State) -> tuple[Estimates, Array, State]:
         """Do as `step` does, and return the frames' moments too."""
         estimating, memory, recent = state or (None, *self._start)
-        own = (
-            frames
-            if self._width is None
-            else Frames(frames.values[:, : self._width], frames.missing)
-        )
+        own, width = frames, self._width
+        if width is not None:
+            own = Frames(frames.values[:, :width], frames.missing)
         plain, estimating = self.estimator.step(own, estimating)
         values, spread, faults, moments = plain.values, plain.spread, plain.faults, recent
         if self.experience is not None:
             shape, memory = (len(values), -1), memory.copy()
             values = np.array(values, float, order="C")
             spread = np.ones(values.shape) if spread is None else np.array(spread, float, order="C")
-            x = np.ascontiguousarray(frames.values)
-            moments = self._watch(
-                x, *self._tables, values.reshape(shape), spread.reshape(shape), memory
-            )
+            outputs = values.reshape(shape), spread.reshape(shape), memory
+            moments = self._watch(np.ascontiguousarray(frames.values), *self._tables, *outputs)
             if len(moments):
                 recent = np.concatenate((recent[len(moments) :], moments[-_RECENT_MOMENTS:]))
         if self._places is not None:
             faults = plain.faults_in(frames)[:, self._places]
         estimates = Estimates(values, plain.members, spread, faults, partial(self._verdict, recent))
+        if self.correction is not None and self.correction.rescales:
+            estimates = self.correction.rescale(estimates)
         return estimates, moments, (estimating, memory, recent)
 
     def _verdict(self, recent: Array) -> Verdict:
@@ -114,10 +151,10 @@ class Watched:
         return sum(branch.width for branch in self.estimator.frontend.branches) if beside else None
 
     @cached_property
-    def _places(self) -> Any:
+    def _places(self) -> NDArray[np.intp] | None:
         """`Correction.places`, if any channel has moved."""
-        moved = self.correction and (np.diff(self.correction.sources) < 0).any()
-        return self.correction.places if self.correction and moved else None
+        correction = self.present_correction
+        return correction.places if (np.diff(correction.sources) < 0).any() else None
 
     @cached_property
     def _tables(self) -> tuple[Any, ...]:

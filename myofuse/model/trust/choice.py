@@ -1,0 +1,134 @@
+"""The choice of a correction for a new sitting."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from myofuse.model.trust.diagnosis import likely_change
+from myofuse.model.trust.explanation import orders
+from myofuse.model.trust.inspection import remembered_gain
+from myofuse.model.trust.matching import Match, Order
+from myofuse.model.trust.sitting import Move, Sitting
+
+_MOST_MOMENTS, _MOST_TURNS = 2000, 30
+# The share of the error that a further change must get under:
+_WORTH_GAINS, _WORTH_ORDER, _WORTH_RESCALING, _WORTH_A_GUESS = 1.0, 0.9, 0.7, 0.97
+_POOR, _USELESS = 0.5, 0.8  # errors, over the target's standard deviation
+_FAR_SCALE, _FOLLOWS = 2.0, 0.6  # a slope and a correlation, of the target on its estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A tried `move` in a `sitting`, which may have rescaled the targets, and the dead channels."""
+
+    sitting: Sitting
+    move: Move
+    lifeless: tuple[str, ...] = ()
+
+
+def from_inputs(sitting: Sitting) -> Move:
+    """Return the change that the inputs alone call for."""
+    runtime = sitting.runtime
+    if runtime.experience is None:
+        return sitting.scaled(remembered_gain(runtime.estimator, sitting.present))
+    levels = np.vstack([runtime.experience.observe(x)[0] for x, _ in sitting.readings])
+    found = likely_change(runtime.experience, levels, runtime.wiring.movable)
+    return Move(found.sources, found.gains) if found else sitting.nothing
+
+
+def by_error(sitting: Sitting, stale: Move) -> Choice:
+    """Return the change with the least held-out error. `stale` is no change, tried."""
+    blind = from_inputs(sitting)
+    best = _of_inputs(sitting, stale, blind)
+    if best.move.loss > _POOR and (rescaled := _with_targets_rescaled(sitting, stale, blind)):
+        rival = _of_inputs(rescaled, rescaled.tried(rescaled.nothing), blind)
+        if rival.move.loss < _WORTH_RESCALING * min(best.move.loss, 1):
+            return rival
+    return best
+
+
+def _of_inputs(sitting: Sitting, stale: Move, blind: Move) -> Choice:
+    if sitting.runtime.experience is None:
+        return Choice(sitting, _by_trial_and_error(sitting, stale, blind))
+    return _by_matching(sitting, stale, blind)
+
+
+def _by_matching(sitting: Sitting, stale: Move, blind: Move) -> Choice:
+    """Return the best of no change, one gain, a gain each and another order."""
+    runtime, experience = sitting.runtime, sitting.runtime.experience
+    assert experience is not None
+    parts = []
+    for trial, (readings, times) in enumerate(sitting.readings):
+        levels, outcomes = experience.observe(
+            readings, sitting.targets(sitting.present[trial], times)
+        )
+        end = max((stop for i, _, stop in sitting.halves[0] if i == trial), default=-np.inf)
+        parts.append((levels, outcomes, times[experience.frames_of(len(levels))] < end))
+    every = sum(len(levels) for levels, _, _ in parts) // _MOST_MOMENTS + 1
+    levels, outcomes, in_first = (
+        np.concatenate(part)[::every] for part in zip(*parts, strict=True)
+    )
+    match = Match.find(experience, levels, outcomes)
+
+    def tried(sources: Order, *, common: bool = False) -> Move:
+        rows = np.ones_like(in_first), ~in_first, in_first
+        whole, *by_half = (Move(sources, match.gains(sources, r, common=common)) for r in rows)
+        return sitting.tried(whole, by_half)
+
+    unmoved, several = stale.sources, experience.amplitudes.sum() > 1
+    moves = [tried(unmoved, common=True), *([tried(unmoved)] if several else [])]
+    best = _better(stale, moves, _WORTH_GAINS)
+    rivals = {
+        tuple(order): order
+        for order in (*match.rival_orders(runtime.wiring.movable), blind.sources)
+    }
+    rivals.pop(tuple(unmoved), None)
+    best = _better(best, [tried(order) for order in rivals.values()], _WORTH_ORDER)
+    dead = best.sources[match.lifeless(best.sources)]
+    return Choice(sitting, best, tuple(runtime.wiring.names[i] for i in dead))
+
+
+def _by_trial_and_error(sitting: Sitting, stale: Move, blind: Move) -> Move:
+    """Return the common gain and the turn with the least error, for a model with no experience."""
+
+    def scan(best: Move, factors: Sequence[float]) -> Move:
+        gain = best.gains[sitting.runtime.muscles][0]
+        moves = [sitting.tried(sitting.scaled(gain * factor, best.sources)) for factor in factors]
+        return _better(best, moves, _WORTH_A_GUESS)
+
+    best = stale if blind.changes_nothing else sitting.tried(blind)
+    if best.loss > _USELESS:  # any scale is possible
+        best = scan(best, [10 ** (k / 2) for k in range(-12, 13) if k])
+    best = scan(best, [0.5, 2])
+    turns = [Move(order, best.gains) for order in orders(sitting.runtime.wiring.movable)]
+    best = _better(best, [sitting.tried(turn) for turn in turns[:_MOST_TURNS]], _WORTH_ORDER**2)
+    for step in 1.5, 1.2:
+        best = scan(best, [1 / step, step])
+    return best
+
+
+def _with_targets_rescaled(sitting: Sitting, stale: Move, blind: Move) -> Sitting | None:
+    """Return the sitting with a new unit, zero or sign for each target that seems to have one."""
+    y, guess = (stale if blind.changes_nothing else sitting.tried(blind)).pairs
+    gains, offsets = np.ones(y.shape[1]), np.zeros(y.shape[1])
+    for k, known in enumerate(np.isfinite(y + guess).T):
+        a, b = y[known, k], guess[known, k]
+        if (
+            len(a) > 1
+            and np.ptp(a) > 0 < np.ptp(b)
+            and abs(r := np.corrcoef(a, b)[0, 1]) > _FOLLOWS
+        ):
+            slope = r * a.std() / b.std()
+            gains[k] = np.sign(slope) if 1 / _FAR_SCALE < abs(slope) < _FAR_SCALE else slope
+            if gains[k] != 1 or abs(a.mean() - b.mean()) > _POOR * a.std():
+                offsets[k] = a.mean() - gains[k] * b.mean()
+    if (gains == 1).all() and not offsets.any():
+        return None
+    correction = sitting.runtime.present_correction.rescaling(gains, offsets)
+    return Sitting(replace(sitting.runtime, correction=correction), sitting.recordings)
+
+
+def _better(holder: Move, rivals: Sequence[Move], share: float) -> Move:
+    best = min(rivals, key=lambda move: move.loss, default=holder)
+    return best if best.loss < share * holder.loss else holder
