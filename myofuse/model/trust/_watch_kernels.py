@@ -22,7 +22,8 @@ SCALARS = 7
 
 _BURST, _STIR = 0.45, 0.1  # a rise of the fast feature over the slow: of amplitudes, and of others
 _DISTANCE_DECAY, _EXCESS_DECAY = 0.97, 0.997  # a moment: memories of about 3 s and 30 s
-_TOLERATED, _DISTANCE_SLOPE, _EXCESS_SLOPE = 1.1, 0.7, 3.0
+_TOLERATED, _DISTANCE_SLOPE, _EXCESS_SLOPE = 1.25, 1.0, 4.5
+_SLIGHT = 0.5  # slight evidence counts for less than its size, since a sitting drifts too
 
 
 @kernel
@@ -145,4 +146,5 @@ def _weigh(
     memory[_DISTANCE] = _DISTANCE_DECAY * memory[_DISTANCE] + ratio
     memory[_WEIGHT] = _DISTANCE_DECAY * memory[_WEIGHT] + 1
     strange = _DISTANCE_SLOPE * (memory[_DISTANCE] / memory[_WEIGHT] - _TOLERATED)
-    memory[_DOUBT] = min(max(max(strange, _EXCESS_SLOPE * memory[_EXCESS]), 0.0), 1.5)
+    evidence = max(max(strange, _EXCESS_SLOPE * memory[_EXCESS]), 0.0)
+    memory[_DOUBT] = min(evidence * evidence / (evidence + _SLIGHT), 1.5)

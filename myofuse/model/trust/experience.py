@@ -211,7 +211,8 @@ class Experience:
             np.quantile(lift.mean(axis=1), [0.005, 0.1, 0.995]) if lift.size else [0, -np.inf, 0]
         )
         span = (q[0.99] - q[0.01])[self.amplitudes].mean() if lift.size else 0
-        slack = 0.03 + 1.5 / max(self.seconds, 1)  # how far past its extremes a sitting may go
+        # How far past its extremes a sitting may go: further if those rest on little.
+        slack = 1.5 / max(self.seconds, 1) + 0.2 / max(lift.shape[1], 1)
         settings = [
             *np.exp(-1 / (self.rate * np.array([_FAST_SECONDS, _SLOW_SECONDS]))),
             self._every,
