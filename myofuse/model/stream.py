@@ -192,7 +192,7 @@ class Stream:
         self._count, self._fruitless, self._stalled = self._count + count, 0, False
         values = estimates.values
         if self._blind or np.count_nonzero(np.isnan(values)):
-            self._report_blindness(np.isnan(values).reshape(count, -1).any(axis=1))
+            self._report_blindness(values)
         return values.copy()
 
     def _tidy(self, chunks: Chunks) -> Array | None:
@@ -224,7 +224,8 @@ class Stream:
         margin = self._calibration.half_width(estimates, self._level)
         return estimates.values - margin, estimates.values + margin
 
-    def _report_blindness(self, blind: NDArray[np.bool_]) -> None:
+    def _report_blindness(self, values: Array) -> None:
+        blind = np.asarray(np.isnan(values).reshape(len(values), -1).any(axis=1))
         was_blind, self._blind = self._blind, bool(blind[-1])
         if (blind & ~np.r_[was_blind, blind[:-1]]).any():
             warn("The estimate is NaN until the inputs that it needs are usable again.")
