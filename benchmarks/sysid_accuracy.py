@@ -1,16 +1,15 @@
-"""Accuracy of myofuse.sysid on public benchmarks, and on simulated random systems.
+"""Accuracy of myofuse.sysid on public benchmarks.
 
 Run ``python -m benchmarks.sysid_accuracy``, with MYOFUSE_DATA set for the public data.
 """
 
 import os
 import time
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy import signal
 
+from benchmarks.sysid_random_systems import rmse
 from myofuse.sysid import (
     OE,
     HammersteinWiener,
@@ -18,12 +17,7 @@ from myofuse.sysid import (
     Spline,
     UnitGain,
     WienerHammerstein,
-    parameter_uncertainty,
 )
-
-
-def rmse(errors: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(errors**2)))
 
 
 def two_columns(path: Path, columns: tuple[int, int]) -> np.ndarray:
@@ -74,60 +68,9 @@ def tanks(folder: Path) -> tuple[object, float]:
     return best, rmse(test_y - best.fit(u, y).simulate(test_u))
 
 
-def random_denominator(rng: np.random.Generator, order: int) -> np.ndarray:
-    poles: list[complex] = []
-    while len(poles) < order:
-        if order - len(poles) > 1 and rng.random() < 0.6:
-            pole = rng.uniform(0.3, 0.95) * np.exp(1j * rng.uniform(0.02, 3.1))
-            poles += [pole, pole.conjugate()]
-        else:
-            poles.append(rng.uniform(-0.95, 0.95))
-    return np.poly(poles).real
-
-
-def relative_information(b: np.ndarray, f: np.ndarray, u: np.ndarray) -> float:
-    """The inverse condition number of the true system's column-scaled sensitivities."""
-    by_b = signal.lfilter([1], f, u)
-    by_f = signal.lfilter(np.r_[0, b], f, by_b)
-    columns = [np.roll(x, lag + 1) / x.std() for x in (by_b, by_f) for lag in range(len(b))]
-    return 1 / np.linalg.cond(np.column_stack(columns)[len(b) :])
-
-
-@dataclass(frozen=True)
-class Study:
-    reached: float
-    """Share of systems on which `simulate` errs no more than the true parameters do."""
-    coverage: float
-    """Share of the well-conditioned systems' coefficients that their 95 % intervals hold."""
-    well_conditioned: int
-
-
-def random_systems(count: int = 200, samples: int = 2000) -> Study:
-    """Fit OE to simulated stable systems: orders 1–6, 20 dB, white and low-pass inputs."""
-    reached, covered = [], []
-    for seed in range(count):
-        rng, order = np.random.default_rng([2009, seed]), 1 + seed % 6
-        f, b = random_denominator(rng, order), rng.standard_normal(order)
-        u = rng.standard_normal(samples)
-        if seed // 6 % 2:
-            u = signal.lfilter(*signal.butter(1, 0.1), u)
-        clean = signal.lfilter(np.r_[0, b], f, u)
-        y = clean + clean.std() / 10 * rng.standard_normal(samples)
-        model = OE(nb=order, nf=order, nk=1).fit(u, y)
-        reached.append(rmse(y - model.simulate(u)) <= rmse(y - clean))
-        if relative_information(b, f, u) > 0.01:
-            low, high = parameter_uncertainty(model, u, y).intervals.T
-            truth = np.r_[b, f[1:]]
-            covered.append((low <= truth) & (truth <= high))
-    return Study(np.mean(reached), np.concatenate(covered).mean(), len(covered))
-
-
 def main() -> None:
-    study = random_systems()
-    print(f"200 simulated systems: cost no higher than the truth's in {study.reached:.1%}")
-    print(f"  95 % intervals cover {study.coverage:.1%} on {study.well_conditioned} systems")
     if not os.environ.get("MYOFUSE_DATA"):
-        raise SystemExit("Set MYOFUSE_DATA to the folder of public data for the other benchmarks.")
+        raise SystemExit("Set MYOFUSE_DATA to the folder of public data.")
     folder = Path(os.environ["MYOFUSE_DATA"]) / "sysid"
     print(f"Hair dryer, OE [2 2 3]: fit {dryer(folder):.1f} %")
     print("Wiener–Hammerstein circuit (published: 43.4 mV linear, 0.28 this structure, 0.241 best)")

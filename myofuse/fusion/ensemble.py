@@ -20,6 +20,7 @@ from myofuse.signals.blocks import run
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.parts import as_estimate, require_block, require_family, require_rule
 from myofuse.signals.progress import track
+from myofuse.sysid.outputs import each_output
 from myofuse.sysid.protocol import FittedModel, ModelFamily, NamedOptions
 from myofuse.sysid.regressors import RegressorModel, as_family
 from myofuse.sysid.validation import held_out_folds
@@ -109,6 +110,7 @@ class _Fusing(NamedOptions):
 
     fusion: FusionRule
 
+    @each_output
     def fit(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> FusedModel:
         """Identify the members, then fit the rule to their estimates.
 
@@ -116,8 +118,8 @@ class _Fusing(NamedOptions):
         ----------
         u : array_like, shape (n, sensors), or a list of them
             The inputs of one trial or several.
-        y : array_like, shape (n,), or a list of them
-            The output. NaN means "not measured".
+        y : array_like, shape (n,) or (n, outputs), or a list of them
+            The output. NaN means "not measured". Several give a `MultiOutputModel`.
         rate : float, optional
             In Hz. A family or a rule with options in seconds needs it.
         """

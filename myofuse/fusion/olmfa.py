@@ -1,5 +1,6 @@
 """Fusion of linear models into one multi-input model, whose zeros a genetic algorithm finds."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -133,12 +134,19 @@ def _paths(members: Members) -> tuple[LinearModel, tuple[int, ...]]:
             )
         models.append(model)
     rests = [np.full(m.n_inputs, np.nan) if m.rest is None else m.rest for m in models]
+    offsets = np.concatenate([model._input_offset for model in models])
     joined = LinearModel(
         tuple(b for model in models for b in model.b),
         tuple(f for model in models for f in model.f),
         tuple(nk for model in models for nk in model.nk),
         rate=members.rate,
         rest=np.concatenate(rests),
+        input_offset=offsets if offsets.any() else None,
+        active_bounds=tuple(
+            f"for {name}, {bound}"
+            for name, model in zip(members.names, models, strict=True)
+            for bound in model.active_bounds
+        ),
     )
     return joined, tuple(column for own in members.columns for column in own)
 
@@ -185,7 +193,7 @@ class _Numerators:
         self._cross = basis @ (y[measured] - self._level) / (self._size * count)
         self._gram = np.tensordot(basis, basis, (2, 2)) / count
         for i, f in enumerate(paths.f):
-            steady = alive[i] * u[measured, i].std() / f.sum()
+            steady = alive[i] * u[measured, i].std() / (math.inf if paths._slow[i] else f.sum())
             own = self._gram[i, :, i]
             own += regularisation * (own + np.outer(steady, steady)) / 2
 

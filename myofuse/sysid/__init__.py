@@ -30,6 +30,7 @@ from myofuse.sysid.learned.radial import GRNN, SVR, RadialModel
 from myofuse.sysid.learned.trajectory import Trajectory, TrajectoryModel
 from myofuse.sysid.levenberg_marquardt import Termination
 from myofuse.sysid.linear.arx import ARX, FIR
+from myofuse.sysid.linear.continuous import ContinuousModel
 from myofuse.sysid.linear.diagnostics import (
     ParameterUncertainty,
     ResidualCheck,
@@ -37,14 +38,17 @@ from myofuse.sysid.linear.diagnostics import (
     parameter_uncertainty,
 )
 from myofuse.sysid.linear.model import LinearModel
+from myofuse.sysid.linear.n4sid import N4SID
 from myofuse.sysid.linear.oe import OE
 from myofuse.sysid.linear.orders import OrderSearch
 from myofuse.sysid.linear.responses import FrequencyResponse, TimeResponse
-from myofuse.sysid.linear.sippy import ARMAX, N4SID, BoxJenkins
+from myofuse.sysid.linear.sippy import ARMAX, BoxJenkins
 from myofuse.sysid.linear.spectral import Spectral, SpectralModel, Spectrum
+from myofuse.sysid.linear.state_space import StateSpaceModel
 from myofuse.sysid.muscle.activation import MuscleActivation
 from myofuse.sysid.muscle.hill import HillJoint, HillModel
-from myofuse.sysid.protocol import FittedModel, ModelFamily
+from myofuse.sysid.outputs import MultiOutputModel
+from myofuse.sysid.protocol import FittedModel, ModelFamily, load
 
 __all__ = [
     "ARMAX",
@@ -55,6 +59,7 @@ __all__ = [
     "OE",
     "SVR",
     "BoxJenkins",
+    "ContinuousModel",
     "Curve",
     "DeadZone",
     "DiscriminantModel",
@@ -74,6 +79,7 @@ __all__ = [
     "LaguerreModel",
     "LinearModel",
     "ModelFamily",
+    "MultiOutputModel",
     "MuscleActivation",
     "OrderSearch",
     "ParameterUncertainty",
@@ -90,6 +96,7 @@ __all__ = [
     "SpectralModel",
     "Spectrum",
     "Spline",
+    "StateSpaceModel",
     "Termination",
     "TimeResponse",
     "Trajectory",
@@ -98,5 +105,6 @@ __all__ = [
     "WienerHammerstein",
     "WienerHammersteinModel",
     "check_residuals",
+    "load",
     "parameter_uncertainty",
 ]

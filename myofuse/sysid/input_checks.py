@@ -1,14 +1,13 @@
-"""Warnings about what the training inputs did not cover."""
+"""Warnings about a free run: inputs that training did not cover, and growth without bound."""
 
-from collections.abc import Sequence
+import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from myofuse.signals.arrays import Array, as_columns
 from myofuse.signals.errors import warn
-
-_HIGHEST_CHECKED_ORDER = 12
 
 
 def warn_outside_range(u: ArrayLike, ranges: Array | None) -> None:
@@ -29,30 +28,12 @@ def warn_outside_range(u: ArrayLike, ranges: Array | None) -> None:
             )
 
 
-def warn_weak_excitation(inputs: Sequence[Array], needed: Sequence[int]) -> None:
-    """Warn of an input that holds too few frequencies to fix its `needed` coefficients.
-
-    The order of persistent excitation is the rank of the covariance of the delayed inputs
-    (Ljung 1999, System Identification, section 13.2). A smooth input's eigenvalues fade
-    gradually, and it passes; those of a ramp or a few sinusoids drop to rounding error at once.
-    """
-    for column, count in enumerate(needed):
-        order = min(count, _HIGHEST_CHECKED_ORDER)
-        trials = [x[:, column] - inputs[0][0, column] for x in inputs if len(x) > 2 * order]
-        if order < 2 or not trials:
-            continue
-        moments = np.zeros((order + 1, order + 1))
-        for x in trials:
-            rows = np.ones((order + 1, len(x) - order + 1))
-            for lag in range(order):
-                rows[lag + 1] = x[lag : lag + rows.shape[1]]
-            moments += rows @ rows.T
-        covariance = moments[1:, 1:] - np.outer(moments[0, 1:], moments[0, 1:]) / moments[0, 0]
-        powers = np.linalg.eigvalsh(covariance)[::-1]
-        rank = np.count_nonzero(powers > 1e-13 * powers[0])
-        if 0 < rank < order and powers[rank - 1] > 1e-6 * powers[0]:
-            warn(
-                f"Input {column + 1} excites only {rank} of the {count} coefficients of its "
-                "transfer function (a sinusoid excites 2), so the others are arbitrary. "
-                "Use an input with more frequencies, or lower the orders."
-            )
+def warn_of_growth(poles: NDArray[Any], samples: int) -> None:
+    """Warn if an unstable pole multiplies any error a hundredfold within this many samples."""
+    size = float(np.abs(poles).max(initial=0))
+    if size > 1 and samples * math.log(size) > math.log(100):
+        warn(
+            f"The model is unstable, with a pole of magnitude {size:.6g}, so its free run "
+            f"diverges: any error doubles every {math.log(2, size):.3g} samples. "
+            "Judge it by predict(u, y)."
+        )

@@ -1,13 +1,20 @@
 """What a model family and a fitted model must offer."""
 
 import reprlib
-from typing import Any, Protocol, Self
+from importlib import import_module
+from types import ModuleType
+from typing import Any, Protocol, Self, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from myofuse.signals.arrays import Array, Trials, as_chunk, gaps_as_nan
+from myofuse.signals.arrays import Array, Trials, as_chunk, as_columns, gaps_as_nan, one_of, whole
 from myofuse.signals.blocks import Block, State
-from myofuse.signals.errors import InvalidTypeError
+from myofuse.signals.errors import FileFormatError, InvalidTypeError, InvalidValueError
+from myofuse.signals.files import PathLike
+
+Initial: TypeAlias = ArrayLike | None
+"""Where a free run starts: None, "zero", or the first measured outputs."""
 
 
 class FittedModel(Block, Protocol):
@@ -58,7 +65,7 @@ class NamedOptions:
 
 
 class ModelBase:
-    """Gives a causal `FittedModel` its `simulate` method."""
+    """Gives a causal `FittedModel` its `simulate`, `predict` and `save` methods."""
 
     @property
     def causal(self) -> bool:
@@ -74,9 +81,119 @@ class ModelBase:
         """Return the estimate, shape (n,), for the next chunk, shape (n, inputs), and the state."""
         raise NotImplementedError
 
-    def simulate(self, u: ArrayLike) -> Array:
-        """Return the free-run estimate, shape (n,), for inputs of shape (n,) or (n, inputs).
+    def simulate(self, u: ArrayLike, *, initial: Initial = None) -> Array:
+        """Return the free-run estimate, as MATLAB's ``sim``.
 
-        A model with feedback gives NaN from a sample that is not finite onwards.
+        A model with feedback gives NaN from a sample that is not finite onwards. The linear,
+        block-oriented and NARX models warn of an input far outside their training range, and of
+        a run that diverges.
+
+        Parameters
+        ----------
+        u : array_like, shape (n,) or (n, inputs)
+        initial : "zero" or array_like, optional
+            By default the model starts settled, as its training trials did. "zero" starts it as
+            if the inputs had always been 0. The first measured outputs, such as ``y[:50]``, set
+            its state; leave them out of any score.
+
+        Returns
+        -------
+        ndarray, shape (n,) or (n, outputs)
         """
-        return self.step(gaps_as_nan(as_chunk(u, self.n_inputs)), None)[0]
+        u = gaps_as_nan(as_chunk(u, self.n_inputs))
+        y = self._free_run(u, initial)
+        self._review(u, y)
+        return y
+
+    def predict(
+        self, u: ArrayLike, y: ArrayLike, *, horizon: int = 1, initial: Initial = None
+    ) -> Array:
+        """Return the estimate of each y(t) from u up to t and the measured y up to t − `horizon`.
+
+        It is MATLAB's ``predict``. Only `ARX`, `ARMAX`, `BoxJenkins`, `N4SID` and `NARX` model
+        their errors; for the others, past outputs tell nothing, and this is the free run.
+
+        Parameters
+        ----------
+        u : array_like, shape (n,) or (n, inputs)
+        y : array_like, shape (n,) or (n, outputs)
+            NaN means "not measured": the model runs on through it.
+        horizon : int
+            In samples.
+        initial
+            As in `simulate`. A model that reads past outputs soon forgets it.
+        """
+        u = gaps_as_nan(as_chunk(u, self.n_inputs))
+        if len(measured := self._as_outputs(y, "y")) != len(u):
+            raise InvalidValueError(
+                f"u has {len(u)} samples and y {len(measured)}; they must match."
+            )
+        if isinstance(initial, str):
+            one_of("initial state", initial, ["zero"])
+        return self._ahead(u, measured, whole("horizon", horizon), initial)
+
+    def save(self, path: PathLike) -> None:
+        """Write the model alone to a file, which `myofuse.sysid.load` reads. It holds no pickle."""
+        _archive().write_archive(self, path)
+
+    def _free_run(self, u: Array, initial: Initial) -> Array:
+        if initial is None:
+            return self.step(u, None)[0]
+        if isinstance(initial, str):
+            one_of("initial state", initial, ["zero"])
+            return self._from_zero(u)
+        if len(first := self._as_outputs(initial, "initial")) > len(u):
+            raise InvalidValueError(
+                f"initial has {len(first)} outputs, and u only {len(u)} samples. They start at the "
+                "same moment, as in simulate(u, initial=y[:50])."
+            )
+        if not (np.isfinite(first).any() and np.isfinite(u[: len(first)]).all()):
+            raise InvalidValueError("initial needs measured outputs, at samples where u is finite.")
+        return self._from_outputs(u, first)
+
+    def _as_outputs(self, y: ArrayLike, name: str) -> Array:
+        """Return measured outputs in the shape of the model's own."""
+        if np.ndim(y) == 0:
+            raise InvalidValueError(f"{name} must be an array of measured outputs, not {y!r}.")
+        columns, outputs = gaps_as_nan(as_columns(y, name)), getattr(self, "n_outputs", 1)
+        if columns.shape[1] != outputs:
+            raise InvalidValueError(
+                f"The model has {outputs} output(s), but {name} has shape {columns.shape}. "
+                "Time is axis 0."
+            )
+        return columns[:, 0] if outputs == 1 else columns
+
+    def _from_zero(self, u: Array) -> Array:
+        raise self._cannot_start()
+
+    def _from_outputs(self, u: Array, first: Array) -> Array:
+        raise self._cannot_start()
+
+    def _cannot_start(self) -> InvalidValueError:
+        return InvalidValueError(
+            f"A {type(self).__name__} has no state that initial= can set. Leave it out, and begin "
+            "u early enough for the model to settle."
+        )
+
+    def _ahead(self, u: Array, y: Array, horizon: int, initial: Initial) -> Array:
+        return self.simulate(u, initial=initial)
+
+    def _review(self, u: Array, y: Array) -> None:
+        """Warn of whatever casts doubt on the free run `y`."""
+
+
+def load(path: PathLike) -> Any:
+    """Read a fitted model that its `save` method wrote. Loading runs no code from the file."""
+    model = _archive().read_archive(path)
+    if not isinstance(model, ModelBase):
+        raise FileFormatError(
+            f"Cannot load {path}: it holds a {type(model).__name__}, not a model from "
+            "myofuse.sysid. Open what myofuse.fit returned with myofuse.load."
+        )
+    return model
+
+
+def _archive() -> ModuleType:
+    """Return the module of the model file, with every storable model known to it."""
+    import_module("myofuse.fusion")
+    return import_module("myofuse.model.archive")

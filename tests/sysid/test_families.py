@@ -17,6 +17,7 @@ from myofuse.sysid import (
     Spectral,
     WienerHammerstein,
 )
+from myofuse.sysid.priors import for_recipe
 from tests.support import assert_close, assert_sound_block
 
 JOINT = [OE(), ARX(), FIR(nb=30), N4SID(horizon=8), ARMAX(), BoxJenkins(), HammersteinWiener()]
@@ -60,18 +61,22 @@ def test_units_and_offsets_do_not_matter(family):
 
 @each(JOINT + SINGLE)
 @pytest.mark.parametrize("level", [0, 0.1])
-def test_a_constant_input_gives_the_mean(family, level):
+def test_a_constant_input_gives_the_mean_and_a_warning(family, level):
     u, y, _ = trial(200, 0)
-    estimate = family.fit(np.full(200, level), y).simulate(u)
+    with pytest.warns(MyofuseWarning, match="Input 1 is constant"):
+        estimate = family.fit(np.full(200, level), y).simulate(u)
     np.testing.assert_allclose(estimate, y.mean(), atol=0.25 * y.std())
     assert np.ptp(estimate) == 0
 
 
 @each(JOINT)
-def test_integer_duplicated_and_zero_channels_just_work(family):
+def test_integer_duplicated_and_zero_channels_work_and_are_named(family):
     u, y, clean = trial(300, 0)
     counts = np.round(1000 * np.column_stack([u, 0 * u, u])).astype(np.int16)
-    assert np.std((family.fit(counts, y).simulate(counts) - clean)[40:]) < 0.03 * clean.std()
+    with pytest.warns(MyofuseWarning, match="Input 2 is constant|Inputs 1 and 3 move") as told:
+        model = family.fit(counts, y)
+    assert len(told) == 2
+    assert np.std((model.simulate(counts) - clean)[40:]) < 0.03 * clean.std()
 
 
 @each(SINGLE)
@@ -132,7 +137,9 @@ FIRST_ORDER = [family(nb=1, nf=1) for family in (OE, Spectral, HammersteinWiener
 def test_an_input_that_lags_the_output_does_not_leave_a_ringing_pole(family):
     time = np.arange(1000)
     u, y = (np.sin(t / 40) + np.sin(t / 23) + np.sin(t / 61) for t in (time - 3, time))
-    estimate = family.fit(u, y).simulate(np.repeat([0.0, 1.0], [10, 90]))
+    model = for_recipe(family).fit(u, y)
+    estimate = model.simulate(np.repeat([0.0, 1.0], [10, 90]))
+    assert "kept from alternating" in str(model)
     assert np.ptp(estimate[60:]) < 1e-3
 
 
@@ -140,5 +147,5 @@ def test_an_input_that_lags_the_output_does_not_leave_a_ringing_pole(family):
 def test_a_true_alternating_pole_is_found_from_a_smooth_input(family):
     rng = np.random.default_rng(0)
     u = lfilter([1], [1, -0.9], rng.standard_normal(2000))
-    model = family.fit(u, lfilter([1], [1, 0.95], u) + 0.1 * rng.standard_normal(2000))
+    model = for_recipe(family).fit(u, lfilter([1], [1, 0.95], u) + 0.1 * rng.standard_normal(2000))
     assert getattr(model, "linear", model).poles == pytest.approx([-0.95], abs=0.01)

@@ -24,6 +24,7 @@ from myofuse.signals.errors import InvalidTypeError, InvalidValueError
 from myofuse.signals.progress import track
 from myofuse.signals.storable import storable
 from myofuse.sysid.muscle.hill import HillJoint, HillModel, muscle_drives
+from myofuse.sysid.outputs import each_output
 from myofuse.sysid.protocol import ModelBase, NamedOptions
 from myofuse.sysid.validation import held_out_folds
 
@@ -192,6 +193,7 @@ class HillStateSpace(NamedOptions):
             shares = tuple(positive("process_noise", share) for share in self.process_noise)
             object.__setattr__(self, "process_noise", shares)
 
+    @each_output
     def fit(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> HillStateSpaceModel:
         """Identify the joint, the features' equations and the noise.
 

@@ -21,9 +21,9 @@ from myofuse.sysid.blocks.curve import (
     slope_of,
 )
 from myofuse.sysid.levenberg_marquardt import Termination, levenberg_marquardt
-from myofuse.sysid.linear.path import Path
-from myofuse.sysid.linear.pole_search import slices
-from myofuse.sysid.linear.stability import box, reflections_of, unbounded
+from myofuse.sysid.linear.search.path import Path
+from myofuse.sysid.linear.search.stability import box, reflections_of, unbounded
+from myofuse.sysid.linear.sections import slices
 from myofuse.sysid.linear.stacked_trials import StackedTrials, correlation_time, regress
 
 # The prior RMS second derivative of a unit-variance curve on −1…1. A parabola has 6.7.
@@ -76,7 +76,7 @@ class CascadeSearch:
     """The cost of a cascade over all its parameters: squared errors + `penalty` × roughness.
 
     The parameters are those of each block in the order of the flow, then the offset, then each
-    trial's initial states. A path's are B and the reflection coefficients of F.
+    trial's initial states. A path's are B, the reflection coefficients of F, and any bias.
     """
 
     _cascade: Cascade  # at the point that `cost` saw last
@@ -94,10 +94,12 @@ class CascadeSearch:
                 states.append(np.empty((trials, 0)))
                 bounds.append(unbounded(len(block.parameters)))
             else:
-                own.append(np.append(block.b, reflections_of(block.f, stack.radius)))
+                poles = reflections_of(block.f, stack.radius, gently=not stack.priors)
+                own.append(np.concatenate([block.b, poles, block.bias]))
                 states.append(np.zeros((trials, block.states.shape[1])))
                 states[-1][: len(block.states)] = block.states[:trials]
                 bounds += [unbounded(len(block.b)), box(len(block.f) - 1, stack.ringing)]
+                bounds.append(unbounded(len(block.bias)))
         self._own = slices([len(part) for part in own])
         self._states = slices([part.shape[1] for part in states])
         self._shared = self._own[-1].stop + 1
@@ -185,10 +187,10 @@ class CascadeSearch:
             if isinstance(block, Curve):
                 curves.append(replace(block, parameters=parameters[own]))
             else:
-                poles = slice(own.start + len(block.b), own.stop)
+                poles = slice(own.start + len(block.b), own.stop - len(block.bias))
                 f, chain = step_up(parameters[poles], self.stack.radius)
-                b = parameters[own.start : poles.start]
-                paths.append(Path(b, f, block.nk, states[:, self._states[i]]))
+                b, bias = parameters[own.start : poles.start], parameters[poles.stop : own.stop]
+                paths.append(Path(b, f, block.nk, states[:, self._states[i]], bias))
                 self._chains.append((poles, chain))
         tail = paths.pop() if self._has_tail else None
         self._cascade = Cascade(curves[:-1], paths, curves[-1], tail, parameters[self._shared - 1])

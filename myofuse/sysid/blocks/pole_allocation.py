@@ -13,10 +13,10 @@ from myofuse.signals.arrays import Array
 from myofuse.sysid.blocks.block_search import Cascade
 from myofuse.sysid.blocks.curve import starting_curves
 from myofuse.sysid.blocks.nonlinearities import Nonlinearity, UnitGain
-from myofuse.sysid.linear.arx import equation_error
-from myofuse.sysid.linear.path import Path
-from myofuse.sysid.linear.pole_search import LinearFit
-from myofuse.sysid.linear.stability import from_roots, resonances
+from myofuse.sysid.linear.search.equation_error import equation_error
+from myofuse.sysid.linear.search.fit import LinearFit
+from myofuse.sysid.linear.search.path import Path
+from myofuse.sysid.linear.search.stability import from_roots, resonances
 from myofuse.sysid.linear.stacked_trials import StackedTrials, regress
 
 _MOST_DIVISIONS = 512

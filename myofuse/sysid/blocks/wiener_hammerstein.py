@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from myofuse.signals.arrays import Array, Trials, one_of, optional_flag, whole, within
-from myofuse.signals.blocks import State
+from myofuse.signals.blocks import State, run
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.progress import track
 from myofuse.signals.storable import storable
@@ -17,14 +17,18 @@ from myofuse.sysid.blocks.block_search import Cascade, CascadeFit, polish
 from myofuse.sysid.blocks.curve import Curve, rescaled, starting_curves
 from myofuse.sysid.blocks.nonlinearities import Nonlinearity, Spline, UnitGain, check_nonlinearity
 from myofuse.sysid.blocks.pole_allocation import divided, relocated, whitened
+from myofuse.sysid.initial_state import fitted_state
 from myofuse.sysid.input_checks import warn_outside_range
 from myofuse.sysid.levenberg_marquardt import Termination
-from myofuse.sysid.linear.model import LinearModel, heading
+from myofuse.sysid.linear.evidence import judge_experiment
+from myofuse.sysid.linear.model import LinearModel
+from myofuse.sysid.linear.notation import bound_lines, heading
 from myofuse.sysid.linear.oe import INITIAL_STATES, output_error
 from myofuse.sysid.linear.orders import prepare, structures
-from myofuse.sysid.linear.pole_search import cautious
 from myofuse.sysid.linear.responses import FrequencyResponse
+from myofuse.sysid.linear.search.bounds import active_bounds, cautious, exceeds, warn_of_bounds
 from myofuse.sysid.linear.stacked_trials import StackedTrials
+from myofuse.sysid.outputs import each_output
 from myofuse.sysid.protocol import ModelBase, NamedOptions
 
 _EXPLORED_SAMPLES = 5000
@@ -64,6 +68,11 @@ class WienerHammersteinModel(ModelBase):
         """In Hz, if it was given."""
         return self.first.rate
 
+    @property
+    def active_bounds(self) -> tuple[str, ...]:
+        """The bounds on poles that shaped the fit, in words."""
+        return self.first.active_bounds + self.second.active_bounds
+
     def step(self, u: Array, state: State, /) -> tuple[Array, State]:
         """Return the estimate, shape (n,), for the next chunk, shape (n, 1), and the state."""
         before, after = state or (None, None)
@@ -71,14 +80,22 @@ class WienerHammersteinModel(ModelBase):
         y, after = self.second.step(self.curve(inner)[:, np.newaxis], after)
         return y, (before, after)
 
-    def simulate(self, u: ArrayLike) -> Array:
-        """Return the free-run estimate, shape (n,), for an input of shape (n,) or (n, 1).
+    def _from_zero(self, u: Array) -> Array:
+        before = self.first._settled_on(np.zeros(1))
+        return self.step(u, (before, self.second._settled_on(self.curve([self.first.offset]))))[0]
 
-        It warns of an input that lies far outside its training range.
-        """
-        y = super().simulate(u)
+    def _from_outputs(self, u: Array, first: Array) -> Array:
+        inner, early = run(self.first, u), self.first._transients(len(u))
+        late = self.second._transients(len(u))
+
+        def estimate(state: Array, count: int) -> Array:
+            bent = self.curve(inner[:count] + state[: len(early)] @ early[:, :count])
+            return np.asarray(run(self.second, bent) + state[len(early) :] @ late[:, :count])
+
+        return estimate(fitted_state(estimate, len(early) + len(late), first), len(u))
+
+    def _review(self, u: Array, y: Array) -> None:
         warn_outside_range(u, self.first.input_range)
-        return y
 
     def frequency_response(self, frequencies: ArrayLike | None = None) -> FrequencyResponse:
         """Return that of the two linear blocks in series. The curve's slope scales it."""
@@ -92,6 +109,7 @@ class WienerHammersteinModel(ModelBase):
             *self.first.equations("u", "x"),
             f"w(t) = f(x(t)): {self.curve}",
             *self.second.equations("w", "y"),
+            *bound_lines(self.active_bounds),
         ]
         return "\n".join(lines)
 
@@ -138,10 +156,14 @@ class WienerHammerstein(NamedOptions):
         one_of("initial_state", self.initial_state, INITIAL_STATES)
         whole("max_iterations", self.max_iterations)
 
+    @each_output
     def fit(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> WienerHammersteinModel:
         """Identify the model. The arguments are those of `OE.fit`, with one input."""
         orders = partial(structures, nb=self.order + 1, nf=self.order, nk=self.nk)
-        stack, [structure] = prepare(u, y, rate, orders, 2 * self.order + self.nk + 1)
+        stack, [structure] = prepare(
+            u, y, rate, orders, 2 * self.order + self.nk + 1, priors=self.emg_priors
+        )
+        stack = stack.settling()
         if len(structure) > 1:
             raise InvalidValueError(
                 f"WienerHammerstein takes one input, not {len(structure)}. Fit a model an input "
@@ -150,7 +172,7 @@ class WienerHammerstein(NamedOptions):
         kind = self.nonlinearity if stack.alive[0] else UnitGain()
         stack.require(2 * self.order + 1 + len(starting_curves(kind, stack.u[0])[0].parameters))
         linear = output_error(stack, structure, self.initial_state)
-        if linear.exceeds(stack := cautious(stack, linear)):
+        if exceeds(linear, stack := cautious(stack, linear)):
             linear = output_error(stack, structure, self.initial_state)
         sharper = output_error(whitened(stack, linear.residual), structure, self.initial_state)
         head = stack.head(_EXPLORED_SAMPLES)
@@ -161,7 +183,11 @@ class WienerHammerstein(NamedOptions):
                 break
             best = rival
         fit = polish(stack, best.cascade, self.smoothing, self.max_iterations)
-        return _export(stack, fit.cascade, fit.termination, rate)
+        model = _export(stack, fit.cascade, fit.termination, rate)
+        judge_experiment(stack, fit.cascade.signals(stack).residual, structure, "WienerHammerstein")
+        if not stack.priors:
+            warn_of_bounds("WienerHammerstein", model.active_bounds)
+        return model
 
     def _race(self, stack: StackedTrials, starts: Iterable[Cascade]) -> CascadeFit:
         """Give every start a few iterations, and the best two some more."""
@@ -176,9 +202,12 @@ def _export(
     """Return the cascade in the data's units. The inner signals take the output's."""
     [head], tail = cascade.paths, cascade.tail
     assert tail is not None
-    first = stack.model([head.b], [head.f], [head.nk], 0.0, rate)
+    before, after = (active_bounds(stack, [path.f]) for path in (head, tail))
+    first = stack.model([head.b], [head.f], [head.nk], 0.0, rate, active_bounds=before)
     curve = rescaled(cascade.curve, stack.y_scale, stack.y_mean)
     offset = stack.y_mean * (1 - tail.b.sum() / tail.f.sum()) + stack.y_scale * cascade.offset
     rest = curve(first.offset + first.gains * stack.rest)
-    second = LinearModel((tail.b,), (tail.f,), (0,), float(offset), rate, rest=rest)
+    second = LinearModel(
+        (tail.b,), (tail.f,), (0,), float(offset), rate, rest=rest, active_bounds=after
+    )
     return WienerHammersteinModel(first, curve, second, termination)

@@ -10,6 +10,7 @@ from myofuse.signals.blocks import State
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.storable import storable
 from myofuse.sysid.learned.memoryless import fit_best, measured_samples, reciprocal_scale
+from myofuse.sysid.outputs import each_output
 from myofuse.sysid.protocol import ModelBase, NamedOptions
 
 
@@ -76,6 +77,7 @@ class FisherDiscriminant(NamedOptions):
         whole("bins", self.bins, 2)
         within("shrinkage", self.shrinkage, 0, 1)
 
+    @each_output
     def fit(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> DiscriminantModel:
         """Train on inputs `u`, shape (n, inputs), and a target `y`. `rate` is not needed."""
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -177,6 +179,7 @@ class FuzzyMinMax(NamedOptions):
         if self.size is not None:
             within("size", self.size, 0, 1)
 
+    @each_output
     def fit(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> HyperboxModel:
         """Train on inputs `u`, shape (n, inputs), and a target `y`. `rate` is not needed."""
         sizes = [0.02, 0.05, 0.1, 0.2, 0.35] if self.size is None else [self.size]

@@ -11,6 +11,7 @@ from myofuse.signals.progress import report
 from myofuse.signals.storable import storable
 from myofuse.sysid.learned.memoryless import measured_samples, reciprocal_scale
 from myofuse.sysid.levenberg_marquardt import Termination, levenberg_marquardt
+from myofuse.sysid.outputs import each_output
 from myofuse.sysid.protocol import ModelBase, NamedOptions
 
 _BLOCK = 1024  # rows of the Jacobian that exist at once
@@ -59,6 +60,7 @@ class Perceptron(NamedOptions):
         if self.max_samples is not None:
             whole("max_samples", self.max_samples, 2)
 
+    @each_output
     def fit(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> "PerceptronModel":
         """Train on inputs `u`, shape (n, inputs), and a target `y`, or on lists of them.
 

@@ -10,6 +10,7 @@ from myofuse.signals.arrays import Array, Trials, as_chunk, positive, whole, wit
 from myofuse.signals.blocks import State
 from myofuse.signals.storable import storable
 from myofuse.sysid.learned.memoryless import fit_best, measured_samples, reciprocal_scale
+from myofuse.sysid.outputs import each_output
 from myofuse.sysid.protocol import ModelBase, NamedOptions
 
 _BLOCK = 256  # rows whose distances exist at once
@@ -91,6 +92,7 @@ class GRNN(NamedOptions):
         if self.width is not None:
             positive("width", self.width)
 
+    @each_output
     def fit(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> RadialModel:
         """Store inputs `u`, shape (n, inputs), and their target `y`. `rate` is not needed."""
 
@@ -134,6 +136,7 @@ class SVR(NamedOptions):
             if getattr(self, name) is not None:
                 positive(name, getattr(self, name))
 
+    @each_output
     def fit(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> RadialModel:
         """Train on inputs `u`, shape (n, inputs), and a target `y`. `rate` is not needed."""
         widths = [self.width] if self.width else [0.5, 1.0, 2.0]

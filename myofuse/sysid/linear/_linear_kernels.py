@@ -18,7 +18,7 @@ def divide(f: Array, x: Array, edges: NDArray[np.intp]) -> None:
     f1, f2 = f[1], f[2] if order > 1 else 0.0
     for trial in range(len(edges) - 1):
         part = x[edges[trial] : edges[trial + 1]]
-        last = before = part[0] / f.sum()
+        last = before = part[0] / f.sum() if part[0] else 0.0
         part[:order] = last  # the trial's lead-in is at least this long
         for t in range(order, len(part)):
             total = part[np.uintp(t)]  # an unsigned index needs no check for wrap-around
@@ -132,3 +132,58 @@ def step_up(reflections: Array, radius: float) -> tuple[Array, Array]:
         for i in range(order + 1):
             table[row, i] *= radius**i
     return table[0], table[1:, 1:]
+
+
+@kernel
+def innovations(a: Array, c: Array, drive: Array, y: Array) -> tuple[Array, Array]:
+    """Return the one-step predictions and errors of ``A y = drive + C e``, from an empty past.
+
+    Where y is NaN its prediction stands in for it.
+    """
+    predicted, errors, filled = drive.copy(), np.zeros(len(y)), y.copy()
+    for t in range(len(y)):
+        for lag in range(1, min(len(a), t + 1)):
+            predicted[t] -= a[lag] * filled[t - lag]
+        for lag in range(1, min(len(c), t + 1)):
+            predicted[t] += c[lag] * errors[t - lag]
+        if np.isnan(y[t]):
+            filled[t] = predicted[t]
+        else:
+            errors[t] = y[t] - predicted[t]
+    return predicted, errors
+
+
+@kernel
+def propagate(a: Array, forcing: Array, state: Array) -> Array:
+    """Return the states of ``x(t + 1) = A x(t) + forcing(t)``, from x(0) to x(n)."""
+    states = np.empty((len(forcing) + 1, len(state)))
+    states[0] = state
+    for t in range(len(forcing)):
+        for i in range(len(state)):
+            total = forcing[t, i]
+            for j in range(len(state)):
+                total += a[i, j] * states[t, j]
+            states[t + 1, i] = 0.0 if abs(total) < _NEGLIGIBLE else total
+    return states
+
+
+@kernel
+def observe(
+    a: Array, c: Array, gain: Array, forcing: Array, y: Array, state: Array
+) -> tuple[Array, Array]:
+    """Return the one-step predictions and errors of a model in innovation form. NaN is a gap."""
+    predicted, errors = np.zeros(y.shape), np.zeros(y.shape)
+    for t in range(len(y)):
+        following = forcing[t].copy()
+        for k in range(len(c)):
+            for j in range(len(state)):
+                predicted[t, k] += c[k, j] * state[j]
+            if not np.isnan(y[t, k]):
+                errors[t, k] = y[t, k] - predicted[t, k]
+        for i in range(len(state)):
+            for j in range(len(state)):
+                following[i] += a[i, j] * state[j]
+            for k in range(len(c)):
+                following[i] += gain[i, k] * errors[t, k]
+        state = following
+    return predicted, errors

@@ -1,35 +1,37 @@
 """Models that one linear least-squares solution gives: ARX and FIR."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from myofuse.signals.arrays import Array, optional_flag
+from myofuse.signals.arrays import optional_flag
 from myofuse.signals.errors import InvalidValueError
 from myofuse.sysid.linear.orders import LinearFamily, Order, Structure, check_orders, structures
-from myofuse.sysid.linear.pole_search import LinearFit, PoleSearch, slices
-from myofuse.sysid.linear.stability import stabilised
-from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials, solve_normal
+from myofuse.sysid.linear.search.bounds import moved_poles
+from myofuse.sysid.linear.search.equation_error import equation_error
+from myofuse.sysid.linear.search.fit import LinearFit
+from myofuse.sysid.linear.search.pole_search import PoleSearch
+from myofuse.sysid.linear.search.stability import stabilised
+from myofuse.sysid.linear.stacked_trials import StackedTrials
 
 
 @dataclass(frozen=True, kw_only=True)
 class ARX(LinearFamily):
-    """``A(q) y(t) = B(q) u(t - nk) + e(t)``, by least squares, as MATLAB's ``arx``.
+    """``A(q) y(t) = B(q) u(t - nk) + constant + e(t)``, by least squares, as MATLAB's ``arx``.
 
     It minimises the error one step ahead, so noise on y biases its free run: `OE` is the better
-    simulator. The fitted model's F is A. Unstable poles are mirrored into the unit circle.
+    simulator. The fitted model's F is A. It suits an unstable plant and a closed loop.
 
     Parameters
     ----------
     na : int or range
         Poles. A range is searched.
-    nb : int, tuple of int or range
+    nb : int, range or tuple of them
         Coefficients of B; a tuple has one an input.
-    nk : int, tuple of int or range
+    nk : int, range or tuple of them
         Delay, in samples.
     emg_priors : bool, optional
-        As in `OE`.
+        Mirror unstable poles into the unit circle. By default, only inside a recipe.
 
     References
     ----------
@@ -40,6 +42,7 @@ class ARX(LinearFamily):
     nb: Order = 2
     nk: Order = 0
     emg_priors: bool | None = None
+    _suits_feedback = True
 
     def __post_init__(self) -> None:
         optional_flag("emg_priors", self.emg_priors)
@@ -53,12 +56,16 @@ class ARX(LinearFamily):
         na = structure[0].nf
         weights = stack.with_history(na)
         replace(stack, weights=weights).require(na + sum(order.nb for order in structure) + 1)
-        a, b, constant = equation_error(stack.u, stack.y, na, structure, weights)
-        if (stable := stabilised(a, stack.radius)) is a:
-            delays = [order.nk for order in structure]
-            fit = LinearFit.of(stack, b, [a] * len(b), delays, constant / a.sum())
-        else:  # the old numerators do not suit the moved poles
+        a, b, constant = equation_error(
+            stack.u, stack.y, na, structure, weights, precise=not stack.priors
+        )
+        if stack.priors and (stable := stabilised(a, stack.radius)) is not a:
+            # The old numerators do not suit the moved poles.
             fit = PoleSearch(stack, structure, estimate_states=True).at([stable] * len(b))
+            fit = replace(fit, bounds=moved_poles(stack, a))
+        else:
+            delays = [order.nk for order in structure]
+            fit = LinearFit.of_equation(stack, b, [a] * len(b), delays, constant)
         return replace(fit, noise=(np.ones(1), fit.f[0]))
 
 
@@ -68,12 +75,12 @@ class FIR(LinearFamily):
 
     Parameters
     ----------
-    nb : int, tuple of int or range
+    nb : int, range or tuple of them
         Taps; a tuple has one an input, and a range is searched.
-    nk : int, tuple of int or range
+    nk : int, range or tuple of them
         Delay, in samples.
     emg_priors : bool, optional
-        As in `OE`.
+        FIR has no poles to bound, so this only spares a recipe the warnings about its inputs.
     """
 
     nb: Order = 20
@@ -97,20 +104,3 @@ def require_shared(name: str, value: object) -> None:
         raise InvalidValueError(
             f"{name} is shared by all inputs, so it must be one number or a range, not {value}."
         )
-
-
-def equation_error(
-    u: Array, y: Array, na: int, structure: Sequence[Orders], weights: Array
-) -> tuple[Array, list[Array], float]:
-    """Return A, each input's B and the constant that best satisfy ``A y = B u + constant``."""
-    from myofuse.sysid.linear._linear_kernels import delay_into
-
-    past, *parts = slices([na + 1, *(order.nb for order in structure)])
-    rows = np.empty((na + sum(order.nb for order in structure) + 2, len(y)))
-    delay_into(rows[past], y, 0, weights)
-    for x, order, part in zip(u, structure, parts, strict=True):
-        delay_into(rows[part], x, order.nk, weights)
-    rows[-1] = weights
-    moments = rows @ rows.T
-    solution = np.append(-1.0, solve_normal(moments[1:, 1:], moments[1:, 0]))
-    return -solution[past], [solution[part] for part in parts], float(solution[-1])

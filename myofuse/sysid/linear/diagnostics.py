@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,8 +14,8 @@ from myofuse.signals.arrays import Array, Trials, as_chunk, as_examples, probabi
 from myofuse.signals.blocks import Block, run
 from myofuse.signals.errors import InvalidValueError
 from myofuse.sysid.linear.model import SHARING_POLES, LinearModel
-from myofuse.sysid.linear.pole_search import LinearFit
-from myofuse.sysid.linear.prediction_error import (
+from myofuse.sysid.linear.search.fit import LinearFit
+from myofuse.sysid.linear.search.prediction_error import (
     prediction_errors,
     prediction_slopes,
     prediction_weights,
@@ -229,11 +230,19 @@ def _standardised(
     noise = None if model.c is None or model.d is None else (model.c, model.d)
     orders = [Orders(len(b), len(f) - 1, nk) for b, f, nk in _paths(model)]
     gap = max(gap, *map(len, noise or [[]]))
-    stack = StackedTrials.of(*_examples(model, u, y), orders, gap)
+    stack = replace(StackedTrials.of(*_examples(model, u, y), orders, gap), priors=False)
     b = [b * scale / stack.y_scale for b, scale in zip(model.b, stack.u_scale, strict=True)]
-    offset = (model.offset + model.gains @ stack.u_mean - stack.y_mean) / stack.y_scale
-    fit = LinearFit.of(stack, b, [f.copy() for f in model.f], list(model.nk), float(offset))
-    return stack, replace(fit, noise=noise and (noise[0].copy(), noise[1].copy()))
+    origin = model._origin(stack.u_mean)
+    offset = (model._level(origin) - stack.y_mean) / stack.y_scale
+    bias = (origin - stack.u_mean) / stack.u_scale if model._slow.any() else None
+    fit = LinearFit.of(stack.about(bias), b, [f.copy() for f in model.f], list(model.nk), offset)
+    fit = replace(fit, noise=noise and (noise[0].copy(), noise[1].copy()))
+    if math.isinf(fit.cost) and not fit.tied:
+        raise InvalidValueError(
+            f"The model has a pole of magnitude {fit.slowest:.6g} and no noise model that shares "
+            "it, so its errors grow without bound. Fit ARX, ARMAX or N4SID."
+        )
+    return stack, fit
 
 
 def _paths(model: LinearModel) -> zip[tuple[Array, Array, int]]:

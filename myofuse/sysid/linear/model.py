@@ -11,14 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg, signal
 
-from myofuse.signals.arrays import Array, as_chunk, as_vector, positive, whole, within
+from myofuse.signals.arrays import Array, Mask, as_chunk, as_vector, positive, whole, within
 from myofuse.signals.blocks import State
 from myofuse.signals.errors import InvalidValueError, import_extra
 from myofuse.signals.storable import storable
-from myofuse.sysid.input_checks import warn_outside_range
+from myofuse.sysid.initial_state import linear_state
+from myofuse.sysid.input_checks import warn_of_growth, warn_outside_range
 from myofuse.sysid.levenberg_marquardt import Termination
+from myofuse.sysid.linear.continuous import ContinuousModel, to_continuous
+from myofuse.sysid.linear.notation import bound_lines, delayed, heading, polynomial, signed
 from myofuse.sysid.linear.responses import FrequencyResponse, TimeResponse
-from myofuse.sysid.protocol import ModelBase
+from myofuse.sysid.linear.sections import Sections, transients_of
+from myofuse.sysid.protocol import Initial, ModelBase
 
 SHARING_POLES = ("ARX", "ARMAX", "N4SID")
 """The families in which all inputs have one F."""
@@ -45,11 +49,17 @@ class LinearModel(ModelBase):
     input_range : ndarray, shape (inputs, 2), optional
         The least and greatest training value of each input.
     c, d : ndarray, optional
-        The noise model, C(q) / D(q), of a family that has one. Estimates do not use it.
+        The noise model, C(q) / D(q), of a family that has one. `predict` uses it.
     method : str
         The family that fitted the model.
     termination : Termination, optional
         Why an iterative fit stopped.
+    input_offset : ndarray, shape (inputs,), optional
+        Taken from each input before B / F. Only a path that integrates, or is slower than a
+        training trial, has one that is not 0: it is the level at which the output holds still.
+        Such a path starts with empty filters, so `offset` is then where the output starts.
+    active_bounds : tuple of str
+        The bounds on poles that shaped the fit, in words; empty if the data alone did.
 
     Examples
     --------
@@ -70,6 +80,8 @@ class LinearModel(ModelBase):
     d: Array | None = None
     method: str = "Linear"
     termination: Termination | None = None
+    input_offset: Array | None = None
+    active_bounds: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         parts = (self.b, self.f, self.nk)
@@ -84,16 +96,16 @@ class LinearModel(ModelBase):
         within("offset", self.offset, -math.inf)
         if self.rate is not None:
             positive("rate", self.rate)
-        if self.rest is not None:
-            object.__setattr__(self, "rest", rest := as_vector(self.rest, "rest"))
-            if len(rest) != len(self.b):
-                raise InvalidValueError(f"rest has {len(rest)} levels for {len(self.b)} input(s).")
+        for name in ("rest", "input_offset"):
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, levels := as_vector(given, name))
+                if len(levels) != len(self.b):
+                    raise InvalidValueError(
+                        f"{name} has {len(levels)} levels for {len(self.b)} input(s)."
+                    )
         for b, f in zip(self.b, self.f, strict=True):
-            if not (len(b) and len(f) and f[0] == 1 and f.sum() and np.isfinite([*b, *f]).all()):
-                raise InvalidValueError(
-                    f"b={b} and f={f} must be finite, and f must start with 1 and have no pole "
-                    "at 1, where the model could not settle."
-                )
+            if not (len(b) and len(f) and f[0] == 1 and np.isfinite([*b, *f]).all()):
+                raise InvalidValueError(f"b={b} and f={f} must be finite, and f must start with 1.")
 
     @property
     def n_inputs(self) -> int:
@@ -118,10 +130,37 @@ class LinearModel(ModelBase):
 
     @cached_property
     def gains(self) -> Array:
-        """The steady-state gain of each input, shape (inputs,)."""
-        gains = np.array([b.sum() / f.sum() for b, f in zip(self.b, self.f, strict=True)])
+        """The steady-state gain of each input, shape (inputs,); infinite for an integrator."""
+        tops, bottoms = (np.array([each.sum() for each in part]) for part in (self.b, self.f))
+        rounding = np.array([np.finfo(float).eps * np.abs(f).sum() for f in self.f])
+        gains = np.where(tops == 0, 0, np.copysign(np.inf, tops))
+        np.divide(tops, bottoms, out=gains, where=np.abs(bottoms) > rounding)
         gains.flags.writeable = False
         return gains
+
+    @cached_property
+    def _input_offset(self) -> Array:
+        return np.zeros(self.n_inputs) if self.input_offset is None else self.input_offset
+
+    @cached_property
+    def _slow(self) -> Mask:
+        """Which paths cannot start settled on any level but their input's offset."""
+        return np.asarray(np.isinf(self.gains) | (self._input_offset != 0))
+
+    def _origin(self, levels: Array) -> Array:
+        return np.where(self._slow, self._input_offset, levels)
+
+    def _level(self, origin: Array) -> float:
+        """Return the steady output for the inputs `origin`."""
+        return float(self.offset + np.where(self._slow, 0, self.gains) @ origin)
+
+    def _settled_on(self, levels: Array) -> State:
+        """Return the state after the inputs have long held these levels."""
+        return self._origin(levels), [np.zeros(len(f) - 1) for _, f in self._filters]
+
+    def _start(self, u: Array) -> State:
+        rest = u[0] if self.rest is None else self.rest
+        return self._settled_on(np.where(np.isnan(rest), u[0], rest))
 
     @cached_property
     def _filters(self) -> list[tuple[Array, Array]]:
@@ -138,32 +177,61 @@ class LinearModel(ModelBase):
         if whole("index", index, 0) >= self.n_inputs:
             raise InvalidValueError(f"index must be below {self.n_inputs}, not {index}.")
         one = slice(index, index + 1)
-        rest = None if self.rest is None else self.rest[one]
-        return LinearModel(self.b[one], self.f[one], self.nk[one], 0.0, self.rate, rest=rest)
+        rest, own = (None if x is None else x[one] for x in (self.rest, self.input_offset))
+        parts = self.b[one], self.f[one], self.nk[one]
+        return LinearModel(*parts, 0.0, self.rate, rest=rest, input_offset=own)
 
     def step(self, u: Array, state: State, /) -> tuple[Array, State]:
         """Return the estimate, shape (n,), for the next chunk, shape (n, inputs), and the state."""
         u = as_chunk(u, self.n_inputs)
-        if state is None:
-            rest = u[0] if self.rest is None else self.rest
-            origin = np.where(np.isnan(rest), u[0], rest)
-            state = origin, [np.zeros(len(f) - 1) for _, f in self._filters]
-        origin, before = state
-        y, after = np.full(len(u), self.offset + self.gains @ origin), []
+        origin, before = state or self._start(u)
+        y, after = np.full(len(u), self._level(origin)), []
         for (b, f), x, delays in zip(self._filters, (u - origin).T, before, strict=True):
             change, carried = signal.lfilter(b, f, x, zi=delays)
             y += change
             after.append(carried)
         return y, (origin, after)
 
-    def simulate(self, u: ArrayLike) -> Array:
-        """Return the free-run estimate, shape (n,), for inputs of shape (n,) or (n, inputs).
+    def _from_zero(self, u: Array) -> Array:
+        return self.step(u, self._settled_on(np.zeros(self.n_inputs)))[0]
 
-        It warns of an input that lies far outside its training range.
-        """
-        y = super().simulate(u)
+    def _from_outputs(self, u: Array, first: Array) -> Array:
+        free, transients = self.step(u, None)[0], self._transients(len(u))
+        return np.asarray(free + linear_state(transients, first - free[: len(first)]) @ transients)
+
+    def _transients(self, count: int) -> Array:
+        """Return signals, shape (states, count), that span what an unknown past can add."""
+        distinct = {f.tobytes(): Sections.of(f.copy()) for f in self.f}
+        modes = transients_of(list(distinct.values()), count)[:, :count]
+        paths = zip(self.b, self.f, self.nk, strict=True)
+        in_transit = max(0, *(nk + len(b) - len(f) for b, f, nk in paths))
+        modes = np.pad(modes, ((0, 0), (0, count - modes.shape[1])))
+        return np.vstack([np.eye(in_transit, count), modes])
+
+    def _review(self, u: Array, y: Array) -> None:
         warn_outside_range(u, self.input_range)
-        return y
+        warn_of_growth(self.poles, len(u))
+
+    def _ahead(self, u: Array, y: Array, horizon: int, initial: Initial) -> Array:
+        from myofuse.sysid.linear._linear_kernels import innovations
+
+        if self.c is None or self.d is None:
+            return self.simulate(u, initial=initial)
+        c, d = self.c.copy(), self.d.copy()
+        if all(np.array_equal(f, d) for f in self.f):
+            # As an equation in y, which stays bounded where the free run of an unstable F does not.
+            zero = isinstance(initial, str)
+            origin = self._origin(np.zeros(self.n_inputs)) if zero else self._start(u)[0]
+            inputs = zip(self._filters, (u - origin).T, strict=True)
+            known = np.full(len(u), self._level(origin))
+            drive = sum(signal.lfilter(b, 1, x) for (b, _), x in inputs)
+        else:
+            known, drive = self._free_run(u, initial), np.zeros(len(u))
+        one_step, errors = innovations(d, c, drive, y - known)
+        # The errors of the last horizon − 1 samples are not known yet, so their effect comes off.
+        unknown = signal.lfilter(c, d, signal.unit_impulse(min(horizon, len(u))))
+        unknown[0] = 0
+        return np.asarray(known + one_step - np.convolve(errors, unknown)[: len(u)])
 
     def frequency_response(self, frequencies: ArrayLike | None = None) -> FrequencyResponse:
         """Return the gain at `frequencies`, in Hz; by default over three decades up to Nyquist."""
@@ -184,7 +252,11 @@ class LinearModel(ModelBase):
         rate = self.rate or 1.0
         if duration is None:
             # An unstable model is shown for as long as it takes to grow a thousandfold.
-            decay = max(abs(math.log(np.abs(self.poles).max(initial=0.1))), 1e-5)
+            sizes = np.abs(self.poles)
+            lasting = np.abs(sizes - 1) < 1e-6  # an integrator has no end to wait for
+            decay = max(
+                abs(math.log(sizes[~lasting].max(initial=0.9 if lasting.any() else 0.1))), 1e-5
+            )
             count = max(len(b) for b, _ in self._filters) + math.ceil(7 / decay)
         else:
             count = round(positive("duration", duration) * rate) + 1
@@ -213,6 +285,17 @@ class LinearModel(ModelBase):
             dt=self._interval,
         )
 
+    def to_continuous(self, method: str = "zoh") -> ContinuousModel:
+        """Return the transfer functions in s, as MATLAB's ``d2c``, with the delays apart.
+
+        Parameters
+        ----------
+        method : {"zoh", "tustin"}
+            "zoh" is exact for an input that is held between samples. "tustin", the bilinear
+            map, exists for more models, and is close well below the Nyquist frequency.
+        """
+        return to_continuous(self.b, self.f, self.nk, self.rate, method)
+
     @property
     def _interval(self) -> float | bool:
         return 1 / self.rate if self.rate else True  # both libraries read True as "unspecified"
@@ -221,44 +304,32 @@ class LinearModel(ModelBase):
         """Return the model as lines of text, with these names for its input and output."""
         tags = [str(i + 1) for i in range(self.n_inputs)] if self.n_inputs > 1 else [""]
         terms, lines = [], []
-        for tag, b, f, nk in zip(tags, self.b, self.f, self.nk, strict=True):
+        for tag, b, f, nk, own in zip(
+            tags, self.b, self.f, self.nk, self._input_offset, strict=True
+        ):
             divisor = f"/F{tag}(q)" if len(f) > 1 else ""
-            terms.append(f"B{tag}(q){divisor} {source}{tag}(t{f' - {nk}' if nk else ''})")
-            lines.append(f"  B{tag}(q) = {_polynomial(b)}")
+            terms.append(f"B{tag}(q){divisor} {delayed(source + tag, nk, own)}")
+            lines.append(f"  B{tag}(q) = {polynomial(b)}")
             if divisor:
-                lines.append(f"  F{tag}(q) = {_polynomial(f)}")
-        offset = _signed(self.offset) if self.offset else ""
+                lines.append(f"  F{tag}(q) = {polynomial(f)}")
+        offset = signed(self.offset) if self.offset else ""
         return [f"{result}(t) = {' + '.join(terms)}{offset}", *lines]
 
     def __str__(self) -> str:
         lines = [heading(self.method, self.rate, self.termination), *self.equations()]
         if self.c is not None and self.d is not None:
-            lines.append(f"  Noise: ({_polynomial(self.c)}) / ({_polynomial(self.d)}) e(t)")
-        return "\n".join(lines)
-
-
-def heading(method: str, rate: float | None, termination: Termination | None) -> str:
-    """Return the first line of a fitted model's description."""
-    at = f" at {rate:g} Hz" if rate else ""
-    return f"{method} model{at}" + (f", {termination}" if termination else "")
+            lines.append(f"  Noise: ({polynomial(self.c)}) / ({polynomial(self.d)}) e(t)")
+        return "\n".join(lines + bound_lines(self.active_bounds))
 
 
 def inline_equation(model: LinearModel, source: str = "u", result: str = "y") -> str:
     """Return the model with its coefficients in place, and a line for each input."""
     terms = []
     for i, (b, f, nk) in enumerate(zip(model.b, model.f, model.nk, strict=True), 1):
-        top = _polynomial(b) if len(b) == 1 else f"({_polynomial(b)})"
-        bottom = f" / ({_polynomial(f)})" if len(f) > 1 else ""
+        top = polynomial(b) if len(b) == 1 else f"({polynomial(b)})"
+        bottom = f" / ({polynomial(f)})" if len(f) > 1 else ""
         tag = i if model.n_inputs > 1 else ""
-        terms.append(f"{top}{bottom} {source}{tag}(t{f' - {nk}' if nk else ''})")
-    offset = _signed(model.offset) if model.offset else ""
-    return f"{result}(t) = " + f"\n{' ' * len(result)}    + ".join(terms) + offset
-
-
-def _signed(value: float) -> str:
-    return f" {'-' if value < 0 else '+'} {abs(value):.6g}"
-
-
-def _polynomial(coefficients: Array) -> str:
-    later = (f"{_signed(value)} q^-{power}" for power, value in enumerate(coefficients[1:], 1))
-    return f"{coefficients[0]:.6g}{''.join(later)}"
+        terms.append(f"{top}{bottom} {delayed(f'{source}{tag}', nk, model._input_offset[i - 1])}")
+    offset = signed(model.offset) if model.offset else ""
+    equation = f"{result}(t) = " + f"\n{' ' * len(result)}    + ".join(terms) + offset
+    return "\n".join([equation, *bound_lines(model.active_bounds)])

@@ -1,24 +1,28 @@
 """Orders that are given or searched, and what every linear family shares."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
 from myofuse.signals.arrays import Array, Trials, as_examples, positive, whole
 from myofuse.signals.errors import InvalidValueError
-from myofuse.sysid.input_checks import warn_weak_excitation
+from myofuse.sysid.linear.evidence import judge_experiment, pressed, warn_of_crowding
 from myofuse.sysid.linear.model import LinearModel
-from myofuse.sysid.linear.pole_search import LinearFit, learned_rest
+from myofuse.sysid.linear.search.bounds import warn_of_bounds
+from myofuse.sysid.linear.search.fit import LinearFit
+from myofuse.sysid.linear.search.prediction_error import prediction_errors
 from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials, correlation_time
+from myofuse.sysid.outputs import each_output
 from myofuse.sysid.protocol import NamedOptions
 
-Order: TypeAlias = int | tuple[int, ...] | range
-"""One number for all inputs, a tuple with one an input, or a range to search."""
+Order: TypeAlias = int | range | tuple[int | range, ...]
+"""One number for all inputs, a range to search for all alike, or a tuple with one an input."""
 Structure: TypeAlias = tuple[Orders, ...]
+_MOST_STRUCTURES = 10_000
 
 
 def check_orders(spec: object, **minimums: int) -> None:
@@ -26,25 +30,42 @@ def check_orders(spec: object, **minimums: int) -> None:
     for name, minimum in minimums.items():
         value = getattr(spec, name)
         if isinstance(value, list | np.ndarray):
-            object.__setattr__(spec, name, value := tuple(np.ravel(value).tolist()))
-        values = value if isinstance(value, tuple | range) else (value,)
-        if not values:
+            ranges = isinstance(value, list) and any(isinstance(entry, range) for entry in value)
+            value = tuple(value if ranges else np.ravel(value).tolist())
+            object.__setattr__(spec, name, value)
+        entries = [_choices(entry) for entry in (value if isinstance(value, tuple) else [value])]
+        if not (entries and all(entries)):
             raise InvalidValueError(f"{name} is {value!r}, which holds no number.")
-        for entry in values:
-            whole(name, entry, minimum)
+        for choices in entries:
+            for number in choices:
+                whole(name, number, minimum)
+
+
+def _choices(entry: int | range) -> Sequence[int]:
+    return entry if isinstance(entry, range) else [entry]
 
 
 def structures(inputs: int, **orders: Order) -> list[Structure]:
     """Return every structure that the orders allow: numerator, poles and delay, in that order."""
-    choices = []
+    choices: list[Iterable[tuple[int, ...]]] = []
+    count = 1
     for name, value in orders.items():
-        if isinstance(value, tuple) and len(value) != inputs:
+        if not isinstance(value, tuple):
+            choices.append([(int(n),) * inputs for n in _choices(value)])
+            count *= len(_choices(value))
+        elif len(value) == inputs:
+            choices.append(product(*map(_choices, value)))
+            count *= math.prod(len(_choices(entry)) for entry in value)
+        else:
             raise InvalidValueError(
                 f"{name}={value} has an entry for each of {len(value)} input(s), but the data "
                 f"have {inputs}. Give one number for all inputs, or a range to search."
             )
-        alike = value if isinstance(value, range) else [value]
-        choices.append([n if isinstance(n, tuple) else (int(n),) * inputs for n in alike])
+    if count > _MOST_STRUCTURES and any(isinstance(value, tuple) for value in orders.values()):
+        raise InvalidValueError(
+            f"These ranges make {count:,} structures, too many to fit. Search the delays first "
+            "and the orders after, or a few inputs at a time."
+        )
     return [tuple(map(Orders, *choice)) for choice in product(*choices)]
 
 
@@ -54,6 +75,8 @@ def prepare(
     rate: float | None,
     choose: Callable[[int], list[Structure]],
     longest_lag: int = 0,
+    *,
+    priors: bool | None,
 ) -> tuple[StackedTrials, list[Structure]]:
     """Check the data against ``choose(inputs)``, and stack them so all candidates share samples."""
     inputs, targets = as_examples(u, y)
@@ -64,8 +87,7 @@ def prepare(
         inputs, targets, [order for each in candidates for order in each], longest_lag
     )
     stack.require(max(map(size_of, candidates)) + longest_lag)
-    warn_weak_excitation(inputs, [nb + nf for nb, nf, _ in min(candidates, key=size_of)])
-    return stack, candidates
+    return (stack if priors else replace(stack, priors=False, radius=1.0)), candidates
 
 
 def size_of(structure: Structure) -> int:
@@ -89,15 +111,19 @@ class OrderSearch:
     ----------
     models : tuple of LinearModel
     rmse : ndarray, shape (models,)
-        Of the free-run estimate on the training data, in the target's unit.
+        Of the free-run estimate on the training data, in the target's unit; infinite if it
+        diverges.
     bic : ndarray, shape (models,)
         The Bayesian information criterion of that error, less the best one's. It counts
         independent samples, so that coloured errors do not buy needless parameters.
+    one_step : bool
+        True where the best predictor is unstable. Both figures are then of the one-step error.
     """
 
     models: tuple[LinearModel, ...]
     rmse: Array
     bic: Array
+    one_step: bool = False
 
     @property
     def best(self) -> LinearModel:
@@ -131,7 +157,9 @@ class LinearFamily(NamedOptions):
     """Gives a linear family `fit` and `search`, from a fit of one structure."""
 
     emg_priors: bool | None
+    _suits_feedback: ClassVar[bool] = False
 
+    @each_output
     def fit(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> LinearModel:
         """Identify the model. An order given as a range is searched.
 
@@ -139,8 +167,8 @@ class LinearFamily(NamedOptions):
         ----------
         u : array_like, shape (n,) or (n, inputs), or a list of them
             The inputs of one trial or several.
-        y : array_like, shape (n,), or a list of them
-            The output. NaN means "not measured".
+        y : array_like, shape (n,) or (n, outputs), or a list of them
+            The output. NaN means "not measured". Several give a `MultiOutputModel`.
         rate : float, optional
             In Hz. It only labels the model's time and frequency axes.
         """
@@ -148,14 +176,31 @@ class LinearFamily(NamedOptions):
 
     def search(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> OrderSearch:
         """Fit every combination of the orders given as ranges, on the same samples; rank them."""
-        stack, candidates = prepare(u, y, rate, self._structures, self._noise_order)
+        stack, candidates = prepare(
+            u, y, rate, self._structures, self._noise_order, priors=self.emg_priors
+        )
         fits = [self._identify(stack, structure) for structure in candidates]
         models = [self._export(stack, fit, rate) for fit in fits]
         sizes = [model.n_parameters for model in models]
-        scores = bic(fits, sizes, stack) if len(fits) > 1 else np.zeros(1)
+        judged, one_step = _judged(fits, sizes, stack)
+        scores = bic(judged, sizes, stack) if len(fits) > 1 else np.zeros(1)
         ranks = np.argsort(scores, kind="stable")
-        rmse = stack.y_scale * np.sqrt([fits[i].cost / stack.count for i in ranks])
-        return OrderSearch(tuple(models[i] for i in ranks), rmse, scores[ranks] - scores.min())
+        rmse = stack.y_scale * np.sqrt([judged[i].cost / stack.count for i in ranks])
+        self._review(stack, fits[ranks[0]], judged[ranks[0]].residual)
+        ranked = tuple(models[i] for i in ranks)
+        return OrderSearch(ranked, rmse, scores[ranks] - scores.min(), one_step)
+
+    def _review(self, stack: StackedTrials, fit: LinearFit, residual: Array) -> None:
+        """Warn of what the data, or this family's bounds, leave in doubt."""
+        name = type(self).__name__
+        judge_experiment(stack, residual, fit.orders, None if self._suits_feedback else name)
+        if not stack.priors:
+            warn_of_crowding(stack, fit)
+        if not stack.priors and fit.bounds and self._pressed(stack, fit):
+            warn_of_bounds(name, fit.bounds)
+
+    def _pressed(self, stack: StackedTrials, fit: LinearFit) -> bool:
+        return not fit.tied and pressed(stack, fit)
 
     @property
     def _noise_order(self) -> int:
@@ -168,7 +213,20 @@ class LinearFamily(NamedOptions):
         raise NotImplementedError
 
     def _export(self, stack: StackedTrials, fit: LinearFit, rate: float | None) -> LinearModel:
-        c, d = fit.noise or (None, None)
-        rest = learned_rest(stack, fit)
-        details = {"c": c, "d": d, "method": type(self).__name__, "termination": fit.termination}
-        return stack.model(fit.b, fit.f, fit.nk, fit.offset, rate, rest=rest, **details)
+        return fit.model(stack, rate, method=type(self).__name__)
+
+
+def _judged(
+    fits: list[LinearFit], sizes: Sequence[float], stack: StackedTrials
+) -> tuple[list[LinearFit], bool]:
+    """Return the fits with the errors that rank them, and whether those are one step ahead."""
+    if all(math.isfinite(fit.cost) for fit in fits):
+        return fits, False
+    errors = [prediction_errors(stack, fit) for fit in fits]
+    shared = stack.with_history(max(order.nf for fit in fits for order in fit.orders))
+    ahead = [
+        replace(fit, residual=e * shared, cost=float(e**2 @ shared))
+        for fit, e in zip(fits, errors, strict=True)
+    ]
+    unstable = math.isinf(fits[int(bic(ahead, sizes, stack).argmin())].cost)
+    return (ahead if unstable else fits), unstable

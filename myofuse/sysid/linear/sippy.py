@@ -1,4 +1,4 @@
-"""N4SID, ARMAX and Box–Jenkins, from SIPPY (Armenise et al. 2018, UKACC Conference on Control).
+"""ARMAX and Box–Jenkins, started by SIPPY (Armenise et al. 2018, UKACC Conference on Control).
 
 SIPPY takes one unbroken record without an offset, and is slow on a long one. So it gets the
 liveliest part of the longest measured stretch, and its model is then completed on all the data.
@@ -18,63 +18,14 @@ from myofuse.signals.errors import InvalidValueError, import_extra
 from myofuse.sysid.linear.arx import require_shared
 from myofuse.sysid.linear.oe import output_error
 from myofuse.sysid.linear.orders import LinearFamily, Order, Structure, check_orders, structures
-from myofuse.sysid.linear.pole_search import LinearFit, PoleSearch
-from myofuse.sysid.linear.prediction_error import PredictionSearch, prediction_errors
+from myofuse.sysid.linear.search.equation_error import EquationSearch, equation_error
+from myofuse.sysid.linear.search.fit import LinearFit, driven_path, too_slow
+from myofuse.sysid.linear.search.pole_search import PoleSearch
+from myofuse.sysid.linear.search.prediction_error import PredictionSearch, prediction_errors
 from myofuse.sysid.linear.stacked_trials import StackedTrials
 
+_KEPT_STABLE = "F is kept stable, where ARMAX predicts better with a pole of magnitude"
 _REDIRECTION = threading.Lock()  # there is one sys.stdout for all threads
-
-
-@dataclass(frozen=True, kw_only=True)
-class N4SID(LinearFamily):
-    """A subspace state-space model, as MATLAB's ``n4sid``, returned as a transfer function.
-
-    The poles are SIPPY's, from up to 4000 unbroken samples, mirrored if they are unstable. The
-    numerators (B and D) and the offset are fitted to all the data. It needs the extra ``sippy``.
-
-    Parameters
-    ----------
-    order : int or range
-        States. A range is searched.
-    nk : int or tuple of int
-        Delay, in samples. With 0 the input feeds through directly.
-    horizon : int
-        Samples of past and of future that are related to each other. It must exceed `order`.
-    emg_priors : bool, optional
-        As in `OE`.
-
-    References
-    ----------
-    Van Overschee and De Moor (1994), Automatica.
-    """
-
-    order: int | range = 2
-    nk: int | tuple[int, ...] = 0
-    horizon: int = 20
-    emg_priors: bool | None = None
-
-    def __post_init__(self) -> None:
-        optional_flag("emg_priors", self.emg_priors)
-        check_orders(self, order=1, nk=0)
-        require_shared("order", self.order)
-        highest = max(self.order) if isinstance(self.order, range) else self.order
-        whole("horizon", self.horizon, highest + 1)
-
-    def _structures(self, inputs: int) -> list[Structure]:
-        return [
-            tuple(order._replace(nb=order.nf + (order.nk == 0)) for order in structure)
-            for structure in structures(inputs, nb=1, order=self.order, nk=self.nk)
-        ]
-
-    def _identify(self, stack: StackedTrials, structure: Structure) -> LinearFit:
-        order = structure[0].nf
-        needed = 2 * self.horizon * (len(structure) + 2)
-        u, y = excerpt(stack, structure, needed, max(4000, 2 * needed))
-        if not len(u):
-            return _without_input(stack, structure)
-        a, *_ = _call("OLSims_methods", "OLSims", y, u, self.horizon, "N4SID", 0.0, np.nan, order)
-        f = np.pad(np.poly(a).real, (0, order - len(a)))
-        return PoleSearch(stack, structure, estimate_states=True).at([f] * len(structure))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +33,8 @@ class ARMAX(LinearFamily):
     """``A(q) y(t) = B(q) u(t - nk) + C(q) e(t)``, as MATLAB's ``armax``.
 
     SIPPY's iterative least squares gives the start, from which the one-step prediction error is
-    minimised over all trials. The fitted model's F and D are A. It needs the extra ``sippy``.
+    minimised over all trials. The fitted model's F and D are A, which may be unstable. It suits
+    a closed loop, and needs the extra ``sippy``.
 
     Parameters
     ----------
@@ -92,7 +44,7 @@ class ARMAX(LinearFamily):
         Order of C.
     max_iterations : int
     emg_priors : bool, optional
-        As in `OE`.
+        Hold time constants to the length of a trial. By default, only inside a recipe.
 
     References
     ----------
@@ -105,6 +57,7 @@ class ARMAX(LinearFamily):
     nk: Order = 0
     max_iterations: int = 100
     emg_priors: bool | None = None
+    _suits_feedback = True
 
     def __post_init__(self) -> None:
         optional_flag("emg_priors", self.emg_priors)
@@ -125,8 +78,12 @@ class ARMAX(LinearFamily):
         u, y = excerpt(stack, structure, 4 * (na + nb.sum() + self.nc), 2000)
         if not len(u):
             return _without_input(stack, structure)
-        a, _, c, *_ = _call("armaxMIMO", "ARMAX_MISO_id", y, u, na, nb, self.nc, 0 * nb, 20)
+        a, _, c, *_ = call_sippy("armaxMIMO", "ARMAX_MISO_id", y, u, na, nb, self.nc, 0 * nb, 20)
         a, c = a[0, : na + 1], c[0, : self.nc + 1]
+        if not stack.priors:
+            equation = EquationSearch(stack, structure, self.nc)
+            starts = c, np.eye(self.nc + 1)[0]  # the second is ARX
+            return _best_predictor(stack, [equation.run(s, self.max_iterations) for s in starts])
         start = PoleSearch(stack, structure, estimate_states=True).at([a] * len(structure))
         search = PredictionSearch(stack, replace(start, noise=(c, a)), tied=True)
         return search.run(self.max_iterations)
@@ -136,20 +93,19 @@ class ARMAX(LinearFamily):
 class BoxJenkins(LinearFamily):
     """``y(t) = B(q) / F(q) u(t - nk) + C(q) / D(q) e(t)``, as MATLAB's ``bj``.
 
-    The one-step prediction error is minimised over all trials, from SIPPY's model and from the
-    `OE` model; the better result is kept. It needs the extra ``sippy``.
+    The one-step prediction error is minimised over all trials, from SIPPY's model and from
+    those of `OE` and `ARMAX`; the best result is kept. F may integrate, but not be unstable. It
+    suits a closed loop, and needs the extra ``sippy``.
 
     Parameters
     ----------
-    nb, nk
+    nb, nf, nk
         As in `OE`.
-    nf : int or range
-        Poles for each input.
     nc, nd : int
         Orders of the noise model.
     max_iterations : int
     emg_priors : bool, optional
-        As in `OE`.
+        Hold time constants to the length of a trial. By default, only inside a recipe.
 
     References
     ----------
@@ -159,15 +115,15 @@ class BoxJenkins(LinearFamily):
     nb: Order = 2
     nc: int = 1
     nd: int = 1
-    nf: int | range = 2
+    nf: Order = 2
     nk: Order = 0
     max_iterations: int = 100
     emg_priors: bool | None = None
+    _suits_feedback = True
 
     def __post_init__(self) -> None:
         optional_flag("emg_priors", self.emg_priors)
         check_orders(self, nb=1, nf=1, nk=0)
-        require_shared("nf", self.nf)
         whole("nc", self.nc)
         whole("nd", self.nd)
         whole("max_iterations", self.max_iterations)
@@ -184,16 +140,43 @@ class BoxJenkins(LinearFamily):
         u, y = excerpt(stack, structure, 4 * (nf + nb.sum() + nc + nd), 400)
         if not len(u):
             return _without_input(stack, structure)
-        arguments = ("BJ", y, u, 0, nb, nc, nd, nf, 0 * nb, 50, 1.0, False)
-        f, _, c, d, *_ = _call("io_optMIMO", "GEN_MISO_id", *arguments)
-        search = PoleSearch(stack, structure, estimate_states=True)
-        theirs = search.at([f[0, : nf + 1]] * len(structure))
-        starts = [
-            replace(theirs, noise=(c[0, : nc + 1], d[0, : nd + 1])),
-            replace(output_error(stack, structure), noise=(np.eye(nc + 1)[0], np.eye(nd + 1)[0])),
-        ]
-        fits = [PredictionSearch(stack, s, tied=False).run(self.max_iterations) for s in starts]
-        return min(fits, key=lambda fit: np.sum(prediction_errors(stack, fit) ** 2))
+        white = np.eye(nc + 1)[0], np.eye(nd + 1)[0]
+        starts, rival = [replace(output_error(stack, structure), noise=white)], None
+        if all(order.nf == nf for order in structure):  # these starts have one F for all inputs
+            arguments = ("BJ", y, u, 0, nb, nc, nd, nf, 0 * nb, 50, 1.0, False)
+            f, _, c, d, *_ = call_sippy("io_optMIMO", "GEN_MISO_id", *arguments)
+            search = PoleSearch(stack, structure, estimate_states=True)
+            theirs = search.at([f[0, : nf + 1]] * len(structure))
+            starts.insert(0, replace(theirs, noise=(c[0, : nc + 1], d[0, : nd + 1])))
+            if not stack.priors:  # in a closed loop, the other starts are biased
+                rival = EquationSearch(stack, structure, nc).run(white[0], 20)
+        if rival is not None and rival.slowest <= 1:
+            weights, no_inputs = stack.with_history(nd), stack.u[:0]
+            d, _, _ = equation_error(no_inputs, rival.residual, nd, [], weights)
+            starts.append(replace(rival, noise=(white[0], d)))
+        fit = _best_predictor(stack, [self._finished(stack, start) for start in starts])
+        growing = rival is not None and rival.slowest > np.exp(1 / stack.longest)
+        if rival is not None and growing and _best_predictor(stack, [fit, rival]) is rival:
+            missed = f"{_KEPT_STABLE} {rival.slowest:.6g}"
+            return replace(fit, bounds=(*fit.bounds, missed))
+        return fit
+
+    def _finished(self, stack: StackedTrials, start: LinearFit) -> LinearFit:
+        fit = PredictionSearch(stack, start, tied=False).run(self.max_iterations)
+        if stack.priors or fit.bias is not None or not any(too_slow(f, stack) for f in fit.f):
+            return fit
+        constant = fit.offset * fit.f[driven_path(fit.f)].sum()  # it may go on to integrate
+        slow = replace(
+            LinearFit.of_equation(stack, fit.b, fit.f, fit.nk, constant), noise=fit.noise
+        )
+        return PredictionSearch(stack, slow, tied=False).run(self.max_iterations)
+
+    def _pressed(self, stack: StackedTrials, fit: LinearFit) -> bool:
+        return fit.bounds[-1].startswith(_KEPT_STABLE) or super()._pressed(stack, fit)
+
+
+def _best_predictor(stack: StackedTrials, fits: list[LinearFit]) -> LinearFit:
+    return min(fits, key=lambda fit: np.sum(prediction_errors(stack, fit) ** 2))
 
 
 def excerpt(
@@ -204,7 +187,16 @@ def excerpt(
     SIPPY's delay, theta, is MATLAB's nk − 1, so it cannot express nk = 0. Each input is therefore
     shifted here to have nk = 1, and theta is always 0.
     """
-    start, stop = max(runs(stack.weights > 0), key=lambda ends: ends[1] - ends[0])
+    span = liveliest(stack, least, most)
+    shifted = [np.roll(x, order.nk - 1) for x, order in zip(stack.u, structure, strict=True)]
+    u, y = np.array([x[span] for x in shifted])[stack.alive], stack.y[span]
+    require_lively(u, y[np.newaxis])
+    return u - u.mean(axis=1, keepdims=True), y - y.mean()
+
+
+def liveliest(stack: StackedTrials, least: int, most: int) -> slice:
+    """Return where the output varies most, in up to `most` samples of the longest stretch."""
+    start, stop = max(runs(stack.weights > 0), key=lambda ends: ends[1] - ends[0], default=(0, 0))
     stop -= 1  # the last sample has no next input to be paired with
     if stop - start < least:
         raise InvalidValueError(
@@ -215,17 +207,16 @@ def excerpt(
         firsts = np.linspace(start, stop - most, 2 * (stop - start) // most).astype(int)
         start = max(firsts, key=lambda first: stack.y[first : first + most].var())
         stop = start + most
-    shifts = [1 - order.nk for order in structure]
-    u = np.array(
-        [x[start + shift : stop + shift] for x, shift in zip(stack.u, shifts, strict=True)]
-    )
-    u, y = u[stack.alive], stack.y[start:stop]
-    if not (np.ptp(y) and np.ptp(u, axis=1).all()):
+    return slice(start, stop)
+
+
+def require_lively(u: Array, y: Array) -> None:
+    """Refuse an excerpt, a row a channel, in which a channel is constant."""
+    if not (np.ptp(y, axis=1).all() and np.ptp(u, axis=1).all()):
         raise InvalidValueError(
             "The target or an input is constant throughout the longest measured stretch, from "
             "which this model starts. Leave that trial out, or use OE."
         )
-    return u - u.mean(axis=1, keepdims=True), y - y.mean()
 
 
 def _numerator_lengths(stack: StackedTrials, structure: Structure) -> Any:
@@ -237,7 +228,7 @@ def _without_input(stack: StackedTrials, structure: Structure) -> LinearFit:
     return output_error(stack, structure)
 
 
-def _call(module: str, function: str, *arguments: object) -> tuple[Any, ...]:
+def call_sippy(module: str, function: str, *arguments: object) -> tuple[Any, ...]:
     """Call SIPPY without letting it print, warn or exit."""
     with _REDIRECTION, warnings.catch_warnings(), redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")

@@ -13,10 +13,12 @@ from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.storable import storable
 from myofuse.sysid.levenberg_marquardt import levenberg_marquardt
 from myofuse.sysid.linear.model import LinearModel
+from myofuse.sysid.linear.oe import output_error
 from myofuse.sysid.linear.orders import LinearFamily, Order, Structure, check_orders, structures
-from myofuse.sysid.linear.pole_search import LinearFit, cautious
 from myofuse.sysid.linear.responses import FrequencyResponse
-from myofuse.sysid.linear.stability import box, lags, reflections_of, resonances
+from myofuse.sysid.linear.search.bounds import active_bounds, cautious, exceeds
+from myofuse.sysid.linear.search.fit import LinearFit
+from myofuse.sysid.linear.search.stability import box, lags, reflections_of, resonances
 from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials, regress, solve_normal
 
 Complex = NDArray[np.complex128]
@@ -117,10 +119,14 @@ class Spectral(LinearFamily):
             raise InvalidValueError(
                 f"points is {self.points}, too few for {order.nb + order.nf} coefficients."
             )
+        stack = stack.settling()  # the spectrum resolves nothing slower
         bands = _Bands(stack, self.points)
         fit = _realise(stack, bands, order)
         limited = cautious(stack, fit)
-        return _realise(limited, bands, order) if fit.exceeds(limited) else fit
+        return _realise(limited, bands, order) if exceeds(fit, limited) else fit
+
+    def _pressed(self, stack: StackedTrials, fit: LinearFit) -> bool:
+        return True
 
     def _export(self, stack: StackedTrials, fit: LinearFit, rate: float | None) -> SpectralModel:
         linear, bands = super()._export(stack, fit, rate), _Bands(stack, self.points)
@@ -205,6 +211,8 @@ def _realise(stack: StackedTrials, bands: _Bands, order: Orders) -> LinearFit:
     problem, bounds = _Realisation(bands, order, stack.radius), box(order.nf, stack.ringing)
     guesses = [*lags(order.nf, stack.longest), *resonances(order.nf)]
     starts = [reflections_of(f, stack.radius) for f in guesses]
+    if not stack.priors and order.nf > 1:  # a sharp mode's basin is too narrow for the guesses
+        starts.append(reflections_of(output_error(stack, (order,)).f[0], stack.radius, gently=True))
     searches = (
         levenberg_marquardt(problem.cost, problem.normal_equations, start, bounds=bounds)
         for start in sorted(starts, key=problem.cost)[: order.nf + 1]
@@ -214,7 +222,8 @@ def _realise(stack: StackedTrials, bands: _Bands, order: Orders) -> LinearFit:
     error = stack.y - stack.filtered(problem.b, problem.f, order.nk, stack.u[0])
     offset = float(error @ stack.weights / stack.count)
     fit = LinearFit.of(stack, [problem.b], [problem.f], [order.nk], offset)
-    return replace(fit, termination=best.termination if best else None)
+    termination = best.termination if best else None
+    return replace(fit, termination=termination, bounds=active_bounds(stack, fit.f))
 
 
 class _Realisation:

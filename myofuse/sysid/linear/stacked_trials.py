@@ -16,7 +16,7 @@ from scipy.linalg import lapack
 
 from myofuse.signals.arrays import Array, require_samples
 from myofuse.sysid.linear.model import LinearModel
-from myofuse.sysid.linear.stability import REFLECTION_BOUND
+from myofuse.sysid.linear.search.stability import REFLECTION_BOUND
 
 
 class Orders(NamedTuple):
@@ -49,9 +49,13 @@ class StackedTrials:
     lead : int
         Samples in a lead-in.
     radius : float
-        The bound on poles. A time constant longer than any trial cannot be told from drift.
+        The bound on poles: at first a time constant as long as the longest trial.
     ringing : float
-        The bound on alternating poles; see `myofuse.sysid.linear.stability.box`.
+        The bound on alternating poles; see `myofuse.sysid.linear.search.stability.box`.
+    priors : bool
+        Whether the EMG priors are on.
+    bias : ndarray, shape (inputs,), or None
+        What `about` took from the inputs. With None, filters start each trial settled.
     """
 
     u: Array
@@ -69,6 +73,8 @@ class StackedTrials:
     rest: Array
     input_range: Array
     ringing: float = REFLECTION_BOUND
+    priors: bool = True
+    bias: Array | None = None
 
     @classmethod
     def of(
@@ -137,6 +143,36 @@ class StackedTrials:
         """Whether each input varies."""
         return [bool(x.any()) for x in self.u]
 
+    @cached_property
+    def lead_ins(self) -> NDArray[np.intp]:
+        """The places of every trial's lead-in."""
+        return np.ravel(self.edges[:-1, np.newaxis] + np.arange(self.lead))
+
+    def only(self, index: int) -> StackedTrials:
+        """Return the stack with one of its inputs."""
+        names = ("u", "u_mean", "u_scale", "rest", "input_range")
+        return replace(self, **{name: getattr(self, name)[[index]] for name in names})
+
+    def about(self, bias: Array | None) -> StackedTrials:
+        """Return the stack with `bias` off its inputs, and filters that start each trial empty.
+
+        An integrator has no settled state to start from. None undoes it.
+        """
+        if bias is self.bias:
+            return self
+        shift = np.zeros(len(self.u)) if bias is None else bias
+        shift = shift if self.bias is None else shift - self.bias
+        u = self.u - shift[:, np.newaxis] if shift.any() else self.u
+        return replace(self, u=u, u_mean=self.u_mean + self.u_scale * shift, bias=bias)
+
+    def strictly_stable(self) -> StackedTrials:
+        """Return the stack with its bound on poles just inside the unit circle, at most."""
+        return replace(self, radius=min(self.radius, math.exp(-1e-3 / self.longest)))
+
+    def settling(self) -> StackedTrials:
+        """Return the stack with time constants held to its longest trial, at most."""
+        return replace(self, radius=min(self.radius, math.exp(-1 / self.longest)))
+
     def require(self, parameters: int) -> None:
         """Refuse data with too few samples for this many parameters."""
         require_samples(self.count, parameters)
@@ -171,7 +207,7 @@ class StackedTrials:
         """Return B / F of `x`, delayed. `states`, shape (trials, nf), start a transient in each."""
         from myofuse.sysid.linear._linear_kernels import divide, multiply
 
-        y = multiply(b, nk, x, self.edges)
+        y = multiply(b, nk, x if self.bias is None else self._emptied(x), self.edges)
         if states is not None and states.size:
             places = self.starts[:, np.newaxis] + np.arange(states.shape[1])
             inside = places < self.edges[1:, np.newaxis]
@@ -183,9 +219,14 @@ class StackedTrials:
         """Return `x` filtered by 1 / F."""
         from myofuse.sysid.linear._linear_kernels import divide
 
-        y = x.copy()
+        y = x.copy() if self.bias is None else self._emptied(x)
         divide(f, y, self.edges)
         return y
+
+    def _emptied(self, x: Array) -> Array:
+        x = x.copy()
+        x[self.lead_ins] = 0
+        return x
 
     def model(
         self,
@@ -194,12 +235,20 @@ class StackedTrials:
         nk: Sequence[int],
         offset: float,
         rate: float | None,
+        bias: Array | None = None,
         **details: Any,
     ) -> LinearModel:
-        """Return a model of the standardised data as a model in the data's own units."""
+        """Return a model of the standardised data as a model in the data's own units.
+
+        An input whose `bias` is a number keeps it as its offset, since its gain may be infinite.
+        """
         b = [part * self.y_scale / scale for part, scale in zip(b, self.u_scale, strict=True)]
-        gains = [top.sum() / bottom.sum() for top, bottom in zip(b, f, strict=True)]
+        own = np.full(len(b), np.nan) if bias is None else self.u_mean + self.u_scale * bias
+        paths = zip(b, f, np.isnan(own), strict=True)
+        gains = [top.sum() / bottom.sum() if settles else 0.0 for top, bottom, settles in paths]
         offset = float(self.y_mean + self.y_scale * offset - self.u_mean @ gains)
+        if bias is not None:
+            details["input_offset"] = np.nan_to_num(own)
         details = {"rest": self.rest, "input_range": self.input_range} | details
         return LinearModel(tuple(b), tuple(f), tuple(nk), offset, rate, **details)
 

@@ -24,6 +24,7 @@ from myofuse.signals.parts import require_filter
 from myofuse.signals.storable import storable
 from myofuse.sysid.levenberg_marquardt import Minimum, Termination, levenberg_marquardt
 from myofuse.sysid.muscle.activation import MuscleActivation
+from myofuse.sysid.outputs import each_output
 from myofuse.sysid.protocol import ModelBase, NamedOptions
 
 _NATURAL_FREQUENCIES = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0)  # rad/s
@@ -148,6 +149,7 @@ class HillJoint(NamedOptions):
             limits = tuple(within("A limit", limit, -np.inf) for limit in as_limits(self.limits))
             object.__setattr__(self, "limits", limits)
 
+    @each_output
     def fit(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> HillModel:
         """Identify the model.
 

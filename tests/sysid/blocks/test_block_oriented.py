@@ -19,7 +19,7 @@ from myofuse.sysid import (
 )
 from myofuse.sysid.blocks.block_search import Cascade, CascadeSearch
 from myofuse.sysid.blocks.curve import basis_of, refitted, slope_of, starting_curves
-from myofuse.sysid.linear.path import Path
+from myofuse.sysid.linear.search.path import Path
 from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials
 from tests.support import assert_close, assert_sound_block
 

@@ -78,7 +78,7 @@ def test_standard_errors_match_the_scatter_under_coloured_noise(family, colour):
 
 def test_a_dead_inputs_coefficient_is_undetermined():
     u, y = np.column_stack([U, 0 * U]), U + NOISE
-    errors = parameter_uncertainty(FIR(nb=1).fit(u, y), u, y).standard_errors
+    errors = parameter_uncertainty(FIR(nb=1, emg_priors=True).fit(u, y), u, y).standard_errors
     assert errors == pytest.approx([1500**-0.5, np.inf], rel=0.1)
 
 

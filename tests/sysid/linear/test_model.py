@@ -67,7 +67,12 @@ def test_prints_its_equations():
     [
         (lambda: LinearModel([0.5, 0.3], [1, -0.5], 1), "an entry for every input"),
         (lambda: LinearModel(([1],), ([2, 1],), (0,)), "must start with 1"),
-        (lambda: LinearModel(([1],), ([1, -1],), (0,)), "no pole at 1"),
+        (lambda: LAG.simulate(U[:5, 0], initial=U[:, 0]), "start at the same moment"),
+        (lambda: LAG.simulate(U[:, 0], initial=0), "array of measured outputs"),
+        (lambda: MODEL.simulate(U, initial=U[:2, 0]), "state needs 4"),
+        (lambda: LAG.predict(U[:, 0], U[1:, 0]), "must match"),
+        (lambda: LAG.predict(U[:, 0], U), "has 1 output"),
+        (lambda: LAG.predict(U[:, 0], U[:, 0], horizon=0), "horizon must be"),
         (lambda: LAG.frequency_response(6), "Nyquist frequency, 5 Hz"),
         (lambda: LAG.path(1), "below 1"),
     ],

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import optimize
 from scipy.signal import lfilter
 
-from benchmarks import sysid_accuracy
+from benchmarks import sysid_accuracy, sysid_random_systems
 from myofuse.sysid import ARX, FIR, OE
-from myofuse.sysid.linear.pole_search import PoleSearch
+from myofuse.sysid.linear.search.pole_search import PoleSearch
 from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials
 from tests.support import assert_close
 
@@ -49,18 +51,22 @@ def test_slow_transients_do_not_stand_in_for_the_levels_of_trials():
     clean = [lfilter([0.4], [1, -0.6], u) for u in inputs]
     targets = [y + level for y, level in zip(clean, np.linspace(-2, 2, 8), strict=True)]
     auto, estimate, settled = (
-        OE(nb=1, nf=1, initial_state=choice).search(inputs, targets).rmse[0]
+        OE(nb=1, nf=1, initial_state=choice, emg_priors=True).search(inputs, targets).rmse[0]
         for choice in ("auto", "estimate", "settled")
     )
     assert auto == settled > 2 * estimate
 
 
-def test_slow_poles_need_many_independent_errors():
+def test_under_the_priors_slow_poles_need_many_independent_errors():
     u = noise(600)
     clean = lfilter([0.1], [1, -0.99], u)
     wandering = lfilter([0.05], [1, -0.98], noise(600, seed=1))
-    assert OE(nb=1, nf=1).fit(u, clean + 0.1 * noise(600, seed=1)).poles[0] > 0.985
-    assert OE(nb=1, nf=1).fit(u, clean + wandering).poles[0] == pytest.approx(np.exp(-15 / 600))
+    assert OE(nb=1, nf=1, emg_priors=True).fit(u, clean + 0.1 * noise(600, seed=1)).poles[0] > 0.985
+    held, free = (OE(nb=1, nf=1, emg_priors=on).fit(u, clean + wandering) for on in (True, False))
+    assert held.poles[0] == pytest.approx(np.exp(-15 / 600))
+    assert "held to a time constant of 40 samples by the EMG priors" in str(held)
+    assert free.poles[0] > 0.985
+    assert not free.active_bounds
 
 
 def test_reaches_the_minimum_that_scipy_finds_from_the_truth():
@@ -77,24 +83,35 @@ def test_reaches_the_minimum_that_scipy_finds_from_the_truth():
     )
 
 
-@pytest.mark.parametrize("estimate", [True, False])
-def test_derivatives_match_finite_differences(estimate):
+@pytest.mark.parametrize(
+    ("priors", "start"),
+    [
+        (True, "estimate"),
+        (True, "settled"),
+        (False, "estimate"),
+        (False, "settled"),
+        (False, "rest"),
+    ],
+)
+def test_derivatives_match_finite_differences(priors, start):
     inputs, orders = (
         [noise(90, 2).cumsum(0), noise(60, 2, seed=1)],
         [Orders(2, 3, 2), Orders(1, 1, 0)],
     )
     targets = [noise(90, seed=2), noise(60, seed=3)]
     targets[0][3:20] = np.nan
-    search = PoleSearch(StackedTrials.of(inputs, targets, orders), orders, estimate_states=estimate)
-    point = np.array([-0.8, 0.5, 0.2, -0.4])
+    stack = replace(StackedTrials.of(inputs, targets, orders), priors=priors)
+    rest = np.array([0.3, -1]) if start == "rest" else None
+    search = PoleSearch(stack, orders, estimate_states=start == "estimate", rest=rest)
+    point = search.reflections([np.poly([0.6 + 0.3j, 0.6 - 0.3j, -0.2]), np.array([1, -0.4])])
     slopes = optimize.approx_fprime(point, search.cost, 1e-7)
     assert_close(-2 * search.normal_equations(point)[1], slopes, 1e-4)
 
 
 @given(seed=st.integers(0, 1000), nf=st.integers(1, 6), growth=st.floats(0.9, 1.05))
-def test_is_stable_even_when_the_system_is_not(seed, nf, growth):
+def test_under_the_priors_it_is_stable_even_when_the_system_is_not(seed, nf, growth):
     u = noise(120, seed=seed)
-    for family in OE(nf=nf, max_iterations=10), ARX(na=nf):
+    for family in OE(nf=nf, max_iterations=10, emg_priors=True), ARX(na=nf, emg_priors=True):
         assert np.abs(family.fit(u, lfilter([1], [1, -growth], u)).poles).max() < 1
 
 
@@ -116,16 +133,23 @@ def test_search_finds_the_orders_and_the_delay():
 
 
 def test_fir_is_least_squares():
-    u, y = noise(200), noise(200, seed=1)
+    u = noise(200)
+    y = np.roll(u, 1) + noise(200, seed=1)
     design = np.column_stack([u[3:-1], u[2:-2], u[1:-3], u[:-4], np.ones(196)])
     model = FIR(nb=4, nk=1).fit(u, y)
     assert_close(np.r_[model.b[0], model.offset], np.linalg.lstsq(design, y[4:])[0])
 
 
 def test_random_systems_are_fitted_and_their_intervals_cover():
-    study = sysid_accuracy.random_systems(count=48, samples=1000)
+    study = sysid_random_systems.random_systems(count=48, samples=1000)
     assert study.reached >= 46 / 48
     assert 0.9 <= study.coverage <= 0.99
+
+
+@pytest.mark.parametrize("kind", sysid_random_systems.KINDS[1:], ids=lambda kind: kind.__name__)
+@pytest.mark.filterwarnings("ignore:The poles crowd")
+def test_resonant_integrating_and_slow_systems_are_fitted(kind):
+    assert sysid_random_systems.random_systems(kind, count=12, samples=4000).reached == 1
 
 
 def test_hair_dryer(data):

@@ -8,8 +8,8 @@ from scipy.signal import lfilter
 from myofuse.signals.errors import InvalidValueError, MissingExtraError
 from myofuse.sysid import ARMAX, N4SID, BoxJenkins
 from myofuse.sysid.linear import sippy
-from myofuse.sysid.linear.pole_search import LinearFit
-from myofuse.sysid.linear.prediction_error import PredictionSearch
+from myofuse.sysid.linear.search.fit import LinearFit
+from myofuse.sysid.linear.search.prediction_error import PredictionSearch
 from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials
 from tests.support import assert_close
 
@@ -23,7 +23,7 @@ def test_sippy_itself_sees_the_delay_and_the_axes_as_we_mean_them(nk):
     structure = (Orders(2, 2, nk), Orders(1, 2, 2))
     stack = StackedTrials.of([np.column_stack([U, OTHER])], [y], structure)
     u, y = sippy.excerpt(stack, structure, 10, 1000)
-    a, b, *_ = sippy._call("armaxMIMO", "ARMAX_MISO_id", y, u, 2, [2, 1], 1, [0, 0], 5)
+    a, b, *_ = sippy.call_sippy("armaxMIMO", "ARMAX_MISO_id", y, u, 2, [2, 1], 1, [0, 0], 5)
     np.testing.assert_allclose(a[0], F, atol=1e-3)
     gains = b * stack.y_scale / stack.u_scale[:, None]
     np.testing.assert_allclose(gains, [B, [2, 0]], atol=1e-3)
@@ -63,7 +63,7 @@ def test_prediction_derivatives_match_finite_differences(tied):
 
 def test_sippys_exit_becomes_an_error(capfd):
     with pytest.raises(InvalidValueError, match=r"SIPPY could not fit.*nb must be"):
-        sippy._call("armaxMIMO", "ARMAX_MISO_id", U, U, 2, [2, 1], 1, [0], 5)
+        sippy.call_sippy("armaxMIMO", "ARMAX_MISO_id", U, U, 2, [2, 1], 1, [0], 5)
     assert capfd.readouterr() == ("", "")
 
 

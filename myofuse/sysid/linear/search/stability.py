@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myofuse.signals.arrays import Array
+from myofuse.sysid.linear.sections import roots as roots_of
 
 REFLECTION_BOUND = 1 - 1e-7
 
@@ -64,13 +65,34 @@ def stabilised(f: Array, radius: float) -> Array:
     return from_roots(roots)
 
 
-def reflections_of(f: Array, radius: float) -> Array:
-    """Return the reflection coefficients of F, first moving its roots inside `radius`."""
+def on_bound(f: Array, radius: float) -> bool:
+    """Whether a search over reflection coefficients that ended at F was held by `radius`."""
+    if radius == 1:  # only a search by sections goes this far, and it reaches the circle itself
+        return bool(np.abs(roots_of(f)).max() > 1 - 1e-8)
+    reflections = _step_down(f, radius)
+    return reflections is None or bool(np.abs(reflections).max() > 2 * REFLECTION_BOUND - 1)
+
+
+def section_reflections(factor: Array, radius: float) -> Array:
+    """Return the reflection coefficients of a factor of order 2 or less, stable or not."""
+    reflections = factor[1:] / radius ** np.arange(1, len(factor))
+    if len(reflections) == 2:
+        reflections[0] /= (1 + reflections[1]) or 1e-12
+    return reflections
+
+
+def reflections_of(f: Array, radius: float, *, gently: bool = False) -> Array:
+    """Return the reflection coefficients of F, first moving its roots inside `radius`.
+
+    Roots on the bound, or crowded ones, are drawn in by a hundredth at a time, which would turn
+    an integrator into a lag; `gently` draws them in no further than they must go.
+    """
     if (reflections := _step_down(f, radius)) is not None:
         return reflections
     f = stabilised(f, radius**2)
-    while (reflections := _step_down(f, radius)) is None:  # crowded roots are found inexactly
-        f = f * 0.99 ** np.arange(len(f))
+    shrinking = 1e-8 if gently else 0.01
+    while (reflections := _step_down(f, radius)) is None:
+        f, shrinking = f * (1 - shrinking) ** np.arange(len(f)), min(2 * shrinking, 0.01)
     return reflections
 
 

@@ -1,7 +1,8 @@
 """The one-step prediction error of a linear model, its derivatives, and its minimisation.
 
 The error is ``D(q) / C(q)`` of the free-run residual; without a noise model, the residual itself.
-In a *tied* model (ARX, ARMAX) every input's F, and D, are one polynomial.
+In a *tied* model (ARX, ARMAX) every input's F, and D, are one polynomial; unless the EMG priors
+hold it stable, `equation_error` takes over.
 """
 
 import math
@@ -11,9 +12,12 @@ import numpy as np
 
 from myofuse.signals.arrays import Array
 from myofuse.sysid.levenberg_marquardt import levenberg_marquardt
-from myofuse.sysid.linear.path import Path
-from myofuse.sysid.linear.pole_search import LinearFit, slices, transients_of
-from myofuse.sysid.linear.stability import box, reflections_of, unbounded
+from myofuse.sysid.linear.search.bounds import active_bounds, noise_bounds
+from myofuse.sysid.linear.search.equation_error import equation_terms
+from myofuse.sysid.linear.search.fit import LinearFit, driven_path
+from myofuse.sysid.linear.search.path import Path
+from myofuse.sysid.linear.search.stability import box, reflections_of, unbounded
+from myofuse.sysid.linear.sections import Sections, slices, transients_of
 from myofuse.sysid.linear.stacked_trials import StackedTrials
 
 _ONE = np.ones(1)
@@ -26,6 +30,8 @@ def prediction_weights(stack: StackedTrials, fit: LinearFit) -> Array:
 
 def prediction_errors(stack: StackedTrials, fit: LinearFit) -> Array:
     """Return the errors; zero where they have no weight."""
+    if fit.tied and not stack.priors:
+        return equation_terms(stack, fit)[0]
     return _whitened(stack, fit, fit.residual, prediction_weights(stack, fit))
 
 
@@ -37,19 +43,24 @@ def _whitened(stack: StackedTrials, fit: LinearFit, x: Array, weights: Array) ->
 def prediction_slopes(stack: StackedTrials, fit: LinearFit, *, tied: bool) -> Array:
     """Return the derivatives of the prediction, a row a coefficient.
 
-    The order is each B, each F, the offset, C and D. A tied model has one F and no D.
+    The order is each B, each F, the offset or a bias, C and D. A tied model has one F and no D.
     """
     from myofuse.sysid.linear._linear_kernels import remove_transients
 
-    by_b, by_f = [], []
+    if tied and not stack.priors:
+        return equation_terms(stack, fit)[1]
+    stack, by_b, by_f = stack.about(fit.bias), [], []
     for i, (b, f, nk) in enumerate(zip(fit.b, fit.f, fit.nk, strict=True)):
         path = Path(b, f, nk, np.empty((0, 0)))
         slopes = list(path.slopes(stack, stack.u[i], fit.output(stack, i)))
         by_b += slopes[: len(b)]
         by_f.append(np.reshape(slopes[len(b) :], (len(f) - 1, len(stack.y))))
     rows = np.vstack([*by_b, np.sum(by_f, axis=0) if tied else np.vstack(by_f), stack.weights])
+    if fit.bias is not None:
+        i = driven_path(fit.f)
+        rows[-1] = stack.filtered(-fit.b[i], fit.f[i], fit.nk[i], np.ones(len(stack.y)))
     rows *= stack.weights
-    transients = transients_of(fit.f, stack.longest)
+    transients = transients_of([Sections((f,)) for f in fit.f], stack.longest)
     remove_transients(rows, transients, stack.weights, stack.starts, stack.edges[1:])
     if fit.noise is None:
         return rows
@@ -69,15 +80,25 @@ def prediction_slopes(stack: StackedTrials, fit: LinearFit, *, tied: bool) -> Ar
 
 
 class PredictionSearch:
-    """The sum of squared prediction errors, over B, the offset and reflection coefficients."""
+    """The sum of squared prediction errors, over B, the offset and reflection coefficients.
+
+    For a start that is too slow to settle, an input's bias takes the place of the offset, and F
+    may reach the unit circle.
+    """
 
     def __init__(self, stack: StackedTrials, start: LinearFit, *, tied: bool) -> None:
-        self._stack, self._tied, self._fit = stack, tied, start
+        self._stack, self._tied, self._fit, self._first = stack, tied, start, start
         c, d = start.noise or (_ONE, _ONE)
-        f = start.f[:1] if tied else start.f
-        poles = [reflections_of(each, stack.radius) for each in f]
-        noise = [reflections_of(each, stack.radius) for each in ((c,) if tied else (c, d))]
-        pieces = [*start.b, *poles, np.array([start.offset]), *noise]
+        f, noise = (start.f[:1], [c]) if tied else (start.f, [c, d])
+        self._inner = stack.strictly_stable()
+        self._outer = self._inner if start.bias is None else stack
+        self._radii = [self._outer.radius] * len(f) + [self._inner.radius] * len(noise)
+        stable = [
+            reflections_of(each, radius, gently=not stack.priors)
+            for each, radius in zip([*f, *noise], self._radii, strict=True)
+        ]
+        level = start.offset if start.bias is None else start.bias[driven_path(start.f)]
+        pieces = [*start.b, *stable[: len(f)], np.array([level]), *stable[len(f) :]]
         parts = slices([len(piece) for piece in pieces])
         self._numerators, self._offset = parts[: len(start.b)], parts[-len(noise) - 1].start
         self._stable = parts[len(start.b) : -len(noise) - 1] + parts[-len(noise) :]
@@ -86,19 +107,24 @@ class PredictionSearch:
     def run(self, iterations: int) -> LinearFit:
         """Return the local minimum nearest to the start."""
         bounds = unbounded(len(self.start))
-        for part in self._stable:
-            bounds[:, part] = box(part.stop - part.start)
+        for part, radius in zip(self._stable, self._radii, strict=True):
+            limits = box(part.stop - part.start)
+            bounds[:, part] = np.sign(limits) if radius == 1 else limits
         found = levenberg_marquardt(
             self.cost, self.normal_equations, self.start, max_iterations=iterations, bounds=bounds
         )
         self.cost(found.parameters)
-        return replace(self._fit, termination=found.termination)
+        fit = self._fit
+        assert fit.noise is not None
+        held = active_bounds(self._outer, fit.f[:1] if self._tied else fit.f)
+        held += noise_bounds(self._inner, fit.noise[:1] if self._tied else fit.noise)
+        return replace(fit, termination=found.termination, bounds=held)
 
     def cost(self, parameters: Array) -> float:
         """Return the sum of squared prediction errors."""
         from myofuse.sysid.linear._linear_kernels import step_up
 
-        pairs = [step_up(parameters[part], self._stack.radius) for part in self._stable]
+        pairs = list(map(step_up, (parameters[part] for part in self._stable), self._radii))
         polynomials, self._chains = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
         b = [parameters[part] for part in self._numerators]
         if self._tied:
@@ -106,11 +132,15 @@ class PredictionSearch:
             f = [d] * len(b)
         else:
             *f, c, d = polynomials
-        fit = LinearFit.of(self._stack, b, f, self._fit.nk, parameters[self._offset])
+        offset, bias = parameters[self._offset], None
+        if self._first.bias is not None:
+            bias = self._first.bias.copy()
+            bias[driven_path(f)], offset = offset, self._first.offset
+        fit = LinearFit.of(self._stack.about(bias), b, f, self._fit.nk, offset)
         self._fit = replace(fit, noise=(c, d))
         self._errors = prediction_errors(self._stack, self._fit)
         cost = float(self._errors @ self._errors)
-        return cost if math.isfinite(cost) else math.inf
+        return cost if math.isfinite(cost) and math.isfinite(fit.cost) else math.inf
 
     def normal_equations(self, parameters: Array) -> tuple[Array, Array]:
         """Return the curvature and the direction of descent where `cost` was last called."""

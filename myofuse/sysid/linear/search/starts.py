@@ -1,0 +1,197 @@
+"""Where an output-error search starts, and how it finds a mode that it has missed."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from myofuse.signals.arrays import Array
+from myofuse.sysid.linear.search.equation_error import equation_error
+from myofuse.sysid.linear.search.fit import LinearFit
+from myofuse.sysid.linear.search.pole_search import PoleSearch
+from myofuse.sysid.linear.search.stability import lags, resonances, stabilised
+from myofuse.sysid.linear.sections import Sections, roots
+from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials, correlation_time
+
+_COST = attrgetter("cost")
+_EXPLORED_SAMPLES_A_POLE = 1000
+_CLOSE_FIT = 0.02  # of the output's variance
+_SIGNIFICANT = 20  # errors' worth of cost; the best of thousands of resonators earns that by chance
+_PROPOSALS = 3
+_SLOW = 0.96  # the magnitude of a pole that lasts for 25 samples
+
+
+def minimise(search: PoleSearch, iterations: int) -> LinearFit:
+    """Return the least cost that `search` can be led to."""
+    fit = search.refine(_starting_poles(search), iterations=iterations, tolerance=1e-6)
+    return fit if search.stack.priors else with_every_mode(search, fit, iterations)
+
+
+def _starting_poles(search: PoleSearch) -> list[Array]:
+    """Return the denominators from which `search` is likeliest to reach its least cost."""
+    if not any(order.nf for order in search.orders):
+        return [np.ones(1)] * len(search.orders)
+    if len(search.orders) == 1:
+        return _start_of_one(search.stack, search.orders[0], search.estimates_states)
+    return _start_of_many(search)
+
+
+def _start_of_one(stack: StackedTrials, order: Orders, estimate: bool) -> list[Array]:
+    """Follow a few unlike starts on part of the data, and return the poles of the best."""
+    head = stack.head(_EXPLORED_SAMPLES_A_POLE * max(order.nf, 2))
+    search = PoleSearch(head, [order], estimate_states=estimate)
+    cost = search.cost_at([_steiglitz_mcbride(head, order, np.ones(1))])
+    algebraic = search.denominators
+    if order.nf <= 2 and cost < _CLOSE_FIT * head.count:  # there is no better basin to find
+        return algebraic
+    guesses = [*lags(order.nf, head.longest), *(resonances(order.nf) if order.nf > 2 else ())]
+    guessed = search.at(min(([f] for f in guesses), key=search.cost_at))
+    starts = [algebraic, guessed.f]
+    if order.nf > 2:
+        starts.append([_steiglitz_mcbride(head, order, guessed.f[0])])
+    return min((search.refine(f, iterations=25, tolerance=1e-4) for f in starts), key=_COST).f
+
+
+def _steiglitz_mcbride(stack: StackedTrials, order: Orders, f: Array) -> Array:
+    """Return F from equation-error fits, each prefiltered by the last (IEEE Trans. AC, 1965)."""
+    radius = stack.radius if stack.priors else stack.settling().radius
+    for _ in range(3):
+        u, y = stack.divided(f, stack.u[0]), stack.divided(f, stack.y)
+        f, _, _ = equation_error(u[np.newaxis], y, order.nf, [order], stack.weights)
+        f = stabilised(f, radius)
+    return f
+
+
+def _start_of_many(search: PoleSearch) -> list[Array]:
+    """Start from poles that all inputs share, then refit each input to what the others leave."""
+    stack, structure = search.stack, search.orders
+    shared = zip(*(lags(order.nf, stack.longest) for order in structure), strict=True)
+    best = search.at(min(shared, key=search.cost_at))
+    for index, order in 2 * list(enumerate(structure)):
+        if order.nf:
+            alone = replace(stack.only(index), y=best.residual + best.output(stack, index))
+            f = list(best.f)
+            [f[index]] = _start_of_one(alone, order, search.estimates_states)
+            best = min(best, search.at(f), key=_COST)
+    return best.f
+
+
+def with_every_mode(search: PoleSearch, fit: LinearFit, iterations: int) -> LinearFit:
+    """Move the poles that do least to where an input still explains the residual, while it pays.
+
+    A lightly damped mode has a basin as narrow as its peak, which no fixed set of starts can hit.
+    """
+    stack, poles = search.stack, sum(order.nf for order in search.orders)
+    if poles <= 2 and fit.cost < _CLOSE_FIT * stack.count and fit.slowest < _SLOW:
+        return fit
+    if poles > 2:  # real poles that have met may need to share a section
+        fit = _continued(search, fit, iterations)
+    for _ in range(poles + 2):
+        if fit.cost < 1e-16 * stack.count or (better := _relocated(search, fit)) is None:
+            break
+        fit = _continued(search, better, iterations)
+    return fit
+
+
+def _continued(search: PoleSearch, fit: LinearFit, iterations: int) -> LinearFit:
+    """Return the fit after a further search, with the steps of both counted."""
+    later = search.refine(fit.f, iterations=iterations, tolerance=1e-6)
+    if not (later.cost < (1 - 1e-6) * fit.cost and fit.termination and later.termination):
+        return fit
+    steps = fit.termination.iterations + later.termination.iterations
+    return replace(later, termination=replace(later.termination, iterations=steps))
+
+
+def _relocated(search: PoleSearch, fit: LinearFit) -> LinearFit | None:
+    """Return a fit that is significantly better for one exchange of poles, if one is found."""
+    stack = search.stack
+    proposals = [
+        (promise, index, pole)
+        for index, order in enumerate(search.orders)
+        if order.nf
+        for promise, pole in _missed_poles(stack, fit.residual, stack.u[index], order)
+        if promise > _SIGNIFICANT * fit.cost / stack.count
+    ]
+    moves = [
+        (index, pole) for _, index, pole in sorted(proposals, key=lambda p: -p[0])[:_PROPOSALS]
+    ]
+    for index, f in enumerate(fit.f):
+        moves += [(index, pole) for pole in _uses_for_spare_poles(roots(f))]
+    for index, pole in moves:
+        starts = [
+            [*fit.f[:index], Sections.of_poles(poles).f, *fit.f[index + 1 :]]
+            for poles in _exchanges(roots(fit.f[index]), pole)
+        ]
+        costs = np.array([search.cost_at(f) for f in starts])
+        for choice in np.argsort(costs)[: min(2, np.isfinite(costs).sum())]:
+            rival = search.refine(starts[choice], iterations=15, tolerance=1e-4)
+            chance = correlation_time(rival.residual) * rival.cost / stack.count
+            if rival.cost < fit.cost - chance:
+                return rival
+    return None
+
+
+def _missed_poles(
+    stack: StackedTrials, residual: Array, u: Array, order: Orders
+) -> Iterator[tuple[float, complex]]:
+    """Yield poles of distinct frequencies, with the cost that each, driven by `u`, would remove.
+
+    The residual's correlation with a resonator's output is the Laplace transform of its
+    correlation with the input, so one FFT a rate of decay tries every frequency.
+    """
+    u = np.roll(u, order.nk) * stack.weights
+    size = fft.next_fast_len(2 * len(u), real=True)
+    spectrum = fft.rfft(u, size)
+    cross, own = fft.irfft([fft.rfft(residual, size), spectrum] * spectrum.conj(), size)
+    angles, lag = 2 * np.pi * fft.rfftfreq(size), np.arange(stack.longest)
+    promises, decays = np.zeros((2, len(angles)))
+    for decay in np.geomspace(1 / stack.longest, 0.3, math.ceil(math.log(stack.longest, 3))):
+        fading = np.exp(-np.minimum(decay * lag, 50))
+        power = 2 * fft.rfft(own[: len(lag)] * fading, size).real - own[0]
+        energy = np.maximum(power, 1e-12 * own[0] + 1e-300) / -math.expm1(-2 * decay)
+        shares = 1 + (np.minimum(angles, np.pi - angles) > decay)  # a pair has two numbers to fit
+        promise = shares * np.abs(fft.rfft(cross[: len(lag)] * fading, size)) ** 2 / energy
+        if order.nf == 1:
+            promise[1:-1] = 0
+        decays, promises = (
+            np.where(promise > promises, decay, decays),
+            np.maximum(promise, promises),
+        )
+    for _ in range(_PROPOSALS):
+        angle, decay = angles[best := promises.argmax()], decays[best]
+        real = min(angle, np.pi - angle) <= decay
+        pole = math.exp(-decay) * (np.sign(np.cos(angle)) if real else np.exp(1j * angle))
+        yield float(promises[best]), complex(pole)
+        promises[np.abs(angles - angle) <= 3 * decay + 0.1 * angle] = 0
+
+
+def _uses_for_spare_poles(poles: NDArray[Any]) -> list[complex]:
+    """Return poles that the residual cannot show, since their neighbours have covered for them.
+
+    A quick lag hides behind slow poles, and a mode beside its twin.
+    """
+    sharp = poles[(poles.imag > 0) & (np.abs(poles) > _SLOW)]
+    lag = [0.6 + 0j] if len(poles) > 1 and np.count_nonzero(np.abs(poles) > _SLOW) > 1 else []
+    spare = len(poles) - 2 * len(sharp) >= 2
+    return [*lag, *(sharp * np.exp(1j * (1 - np.abs(sharp))) if spare else ())]
+
+
+def _exchanges(poles: NDArray[Any], new: complex) -> Iterator[NDArray[Any]]:
+    """Yield the poles with `new`, and its conjugate, in the place of each pair or real pole."""
+    real = np.flatnonzero(poles.imag == 0)
+    for pole in poles[poles.imag > 0]:
+        others = poles[(poles != pole) & (poles != pole.conjugate())]
+        if len(others) == len(poles) - 2:
+            yield np.append(others, [new, new.conjugate() if new.imag else pole.real])
+    if new.imag:
+        for pair in combinations(real, 2):
+            yield np.append(np.delete(poles, pair), [new, new.conjugate()])
+    else:
+        for index in real:
+            yield np.append(np.delete(poles, index), new)
