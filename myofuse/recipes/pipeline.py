@@ -21,7 +21,7 @@ from myofuse.signals.parts import as_estimate, require_family, require_filter, r
 from myofuse.signals.rates import Hold
 from myofuse.signals.storable import storable
 from myofuse.sysid.linear.oe import OE
-from myofuse.sysid.priors import for_recipe
+from myofuse.sysid.priors import inside_recipe
 from myofuse.sysid.protocol import FittedModel, ModelFamily
 
 
@@ -155,11 +155,11 @@ class Pipeline:
         family = self.model
         if self.fusion is not None:
             family = Ensemble(model=self.model, fusion=self.fusion)
-        family = for_recipe(family)
-        model, calibration = sensors.identify(family), None
-        if may_memorise(model):
-            unseen = [Estimates(values) for values in sensors.held_out(family)]
-            calibration = Calibration.measure(unseen, trials.targets, held_out=True)
+        with inside_recipe():
+            model, calibration = sensors.identify(family), None
+            if may_memorise(model):
+                unseen = [Estimates(values) for values in sensors.held_out(family)]
+                calibration = Calibration.measure(unseen, trials.targets, held_out=True)
         lines = [f"{label}: {_in_words(way)}" for label, (_, way) in ways.items()]
         lines.append(f"Model inputs, in order: {', '.join(sensors.columns)}")
         return PipelineEstimator(trials.frontend, model, "\n".join(lines), calibration)

@@ -2,35 +2,45 @@
 
 A family on its own returns what the data say. An EMG envelope is smooth, its trials are short
 and its errors wander, so there the data alone would teach a model its training trial by heart.
+The switch is a context and not an argument, so that it reaches a family at any depth: inside an
+ensemble, or inside a user's own class.
 """
 
-import dataclasses
-from typing import Any, cast
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 
-from myofuse.sysid.protocol import ModelFamily
+from myofuse.signals.arrays import Trials
+from myofuse.sysid.protocol import IN_RECIPE, FittedModel, ModelFamily
 from myofuse.sysid.regressors import as_family
+
+
+@contextmanager
+def inside_recipe() -> Iterator[None]:
+    """Switch the EMG priors on, in this thread, for every family that leaves them at None."""
+    token = IN_RECIPE.set(True)
+    try:
+        yield
+    finally:
+        IN_RECIPE.reset(token)
 
 
 def for_recipe(family: object) -> ModelFamily:
     """Return the family as a recipe should fit it. The one that is passed is not changed.
 
-    An `emg_priors` that was left at None becomes True, in nested families too, such as those of
-    an ensemble. A scikit-learn regressor becomes a family.
+    A scikit-learn regressor becomes a family. A learned family, which has no such priors and
+    holds no other family, comes back as it is. Any other is fitted `inside_recipe`.
     """
-    return as_family(_with_priors(family))
+    adapted = as_family(family)
+    if adapted is not family or type(family).__module__.startswith("myofuse.sysid.learned."):
+        return adapted
+    return _InRecipe(adapted)
 
 
-def _with_priors(part: Any) -> object:
-    if type(part) in (tuple, list):
-        items = [_with_priors(item) for item in part]
-        same = all(new is old for new, old in zip(items, part, strict=True))
-        return cast("object", part if same else type(part)(items))
-    if isinstance(part, type) or not (dataclasses.is_dataclass(part) and hasattr(part, "fit")):
-        return part
-    changes = {}
-    for name in (option.name for option in dataclasses.fields(part) if option.init):
-        old = getattr(part, name)
-        new = True if name == "emg_priors" and old is None else _with_priors(old)
-        if new is not old:
-            changes[name] = new
-    return dataclasses.replace(cast("Any", part), **changes) if changes else part
+@dataclass(frozen=True)
+class _InRecipe:
+    family: ModelFamily
+
+    def fit(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> FittedModel:
+        with inside_recipe():
+            return self.family.fit(u, y, rate=rate)

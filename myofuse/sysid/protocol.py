@@ -1,6 +1,7 @@
 """What a model family and a fitted model must offer."""
 
 import reprlib
+from contextvars import ContextVar
 from importlib import import_module
 from types import ModuleType
 from typing import Any, Protocol, Self, TypeAlias
@@ -15,6 +16,10 @@ from myofuse.signals.files import PathLike
 
 Initial: TypeAlias = ArrayLike | None
 """Where a free run starts: None, "zero", or the first measured outputs."""
+
+
+IN_RECIPE = ContextVar("in_recipe", default=False)
+"""Whether the EMG priors apply to a family that leaves them open; see `priors`."""
 
 
 class FittedModel(Block, Protocol):

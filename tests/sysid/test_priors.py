@@ -1,31 +1,52 @@
-from dataclasses import dataclass
-
+import numpy as np
 import pytest
+from scipy.signal import lfilter
 
+import myofuse as mf
+from myofuse.datasets import simulate_grip
 from myofuse.fusion import PAFA, Ensemble, Hybrid
+from myofuse.recipes import Pipeline
 from myofuse.signals.errors import MyofuseError
-from myofuse.sysid import ARX, OE, BoxJenkins, HammersteinWiener, Laguerre, Perceptron
+from myofuse.sysid import ARX, OE, BoxJenkins, Laguerre, Perceptron
 from myofuse.sysid.priors import for_recipe
+
+U = np.random.default_rng(0).standard_normal(200)
+GROWING = lfilter([1], [1, -1.02], U)
+
+
+class Wrapper:
+    """A user's family, which fits one of ours."""
+
+    def __init__(self, **options):
+        self.options = options
+
+    def fit(self, u, y, /, *, rate=None):
+        return ARX(na=1, nb=1, **self.options).fit(u, y, rate=rate)
 
 
 def test_a_recipe_switches_on_the_priors_that_were_left_open_at_any_depth():
-    def hybrid(priors):
-        inner = Ensemble(model=HammersteinWiener(emg_priors=priors), fusion=PAFA())
-        return Hybrid(models=[OE(emg_priors=priors), inner, ARX(emg_priors=False)], fusion=PAFA())
-
-    assert for_recipe(hybrid(None)) == hybrid(True)
+    inner = Ensemble(model=ARX(na=1, nb=1), fusion=PAFA())
+    hybrid = Hybrid(models=[inner, Wrapper(), Wrapper(emg_priors=False)], fusion=PAFA())
+    nested, wrapped, free = for_recipe(hybrid).fit(U, GROWING).models
+    poles = [model.poles[0] for model in (nested.models[0], wrapped, free)]
+    assert poles == pytest.approx([1 / 1.02, 1 / 1.02, 1.02])
+    assert Wrapper().fit(U, GROWING).poles == pytest.approx([1.02])
     assert for_recipe(plain := Laguerre()) is plain
 
 
-def test_a_family_inside_a_users_dataclass_is_reached():
-    @dataclass(frozen=True)
-    class Wrapper:
-        inner: object
+def test_a_pipeline_has_them_on_unless_they_are_switched_off():
+    recording = simulate_grip(duration=10)
+    force = recording["force"]
+    growing = mf.Signal(
+        force.values + 30 * force.values.std() * np.exp(force.time - 10), force.rate
+    )
 
-        def fit(self, u, y, /, *, rate=None):
-            return self.inner.fit(u, y, rate=rate)
+    def summary(**options):
+        trial, recipe = {**recording, "force": growing}, Pipeline(model=Wrapper(**options))
+        return mf.fit(trial, target="force", emg="emg*", recipe=recipe).summary()
 
-    assert for_recipe(Wrapper(OE())).inner.emg_priors is True
+    assert "by the EMG priors" in summary()
+    assert "by the EMG priors" not in summary(emg_priors=False)
 
 
 @pytest.mark.parametrize(

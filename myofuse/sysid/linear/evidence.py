@@ -8,6 +8,7 @@ from scipy import special
 
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import warn
+from myofuse.sysid.linear.search.equation_error import equation_error
 from myofuse.sysid.linear.search.fit import LinearFit
 from myofuse.sysid.linear.search.prediction_error import prediction_errors, prediction_slopes
 from myofuse.sysid.linear.sections import roots
@@ -18,7 +19,7 @@ _SPREAD = np.sort(np.arange(_ROWS) * (np.sqrt(5) - 1) / 2 % 1)  # no period of a
 _HIGHEST_CHECKED_ORDER = 12
 _CLIFF, _SHEER_CLIFF = 100.0, 1e7  # between the powers of an input's tones and of what is left
 _INPUT_LAGS, _ERROR_LAGS = 16, 4
-_LEAST_FEEDBACK = 0.03  # of what an input's own past leaves unexplained
+_LEAST_FEEDBACK = 0.015  # of what an input's own past leaves unexplained
 _FALSE_ALARMS = 1e-6
 
 
@@ -45,13 +46,36 @@ def judge_experiment(
     if any(stack.alive):
         _check_effect(stack, residual, sum(order.nb + order.nf for order in orders))
         _check_copies(stack, residual)
-    for index in np.flatnonzero(stack.alive).tolist() if open_loop_family else ():
-        if _fed_back(stack, residual, stack.u[index]):
+    if open_loop_family is None or not any(stack.alive):
+        return
+    for index in np.flatnonzero(stack.alive).tolist():
+        if _fed_back(stack, residual, stack.u[index], orders[index].nk):
             warn(
-                f"Input {index + 1} reacts to earlier disturbances of the output: the data show "
-                f"feedback, which biases {open_loop_family}. ARX, ARMAX and BoxJenkins suit a "
-                "closed loop, if their noise model fits."
+                f"Input {index + 1} reacts to disturbances of the output: the data show feedback, "
+                f"which can bias {open_loop_family}. ARX, ARMAX and BoxJenkins suit a closed loop, "
+                "if their noise model fits."
             )
+    if open_loop_family != "N4SID" and (pole := _unstable_pole(stack, residual, orders)):
+        warn(
+            f"The data follow an unstable plant, with a pole of magnitude about {pole:.4g}, which "
+            f"{open_loop_family} cannot hold. Use ARX or ARMAX, which also suit the feedback that "
+            "such a plant needs, or N4SID."
+        )
+
+
+def _unstable_pole(stack: StackedTrials, residual: Array, orders: Sequence[Orders]) -> float:
+    """Return the magnitude of a pole with which ARX predicts far better than a poor fit, or 0."""
+    na, error = max(order.nf for order in orders), residual @ residual / stack.count
+    weights = stack.with_history(na) if error > 0.01 else np.zeros(1)
+    if not na or weights.sum() < stack.count / 2:
+        return 0.0
+    a, b, constant = equation_error(stack.u, stack.y, na, orders, weights)
+    size, one = float(np.abs(roots(a)).max()), np.ones(1)
+    if size < 1 + 5 / stack.longest:
+        return 0.0
+    driven = sum(map(stack.filtered, b, [one] * len(b), [order.nk for order in orders], stack.u))
+    left = (stack.filtered(a, one, 0, stack.y) - driven - constant) * weights
+    return size if left @ left < 0.3 * error * weights.sum() else 0.0
 
 
 def warn_of_crowding(stack: StackedTrials, fit: LinearFit) -> None:
@@ -167,16 +191,31 @@ def _tones(stack: StackedTrials, x: Array, lags: NDArray[np.intp]) -> tuple[int,
     return int(len(lags) - below), directions.T[:below]
 
 
-def _fed_back(stack: StackedTrials, residual: Array, x: Array) -> bool:
-    """Whether past errors foretell the input beyond its own past (Granger 1969, Econometrica)."""
+def _fed_back(stack: StackedTrials, residual: Array, x: Array, nk: int) -> bool:
+    """Whether errors foretell the input beyond its own past (Granger 1969, Econometrica).
+
+    If the plant has a delay, the present error counts too, since it cannot be the input's doing.
+    """
     if len(places := _places(stack, _INPUT_LAGS)) < 10 * _INPUT_LAGS:
         return False
     own = _lagged(x, places, np.arange(_INPUT_LAGS + 1))
-    errors = _lagged(residual, places, np.arange(1, _ERROR_LAGS + 1))
+    errors = _lagged(residual, places, np.arange(nk == 0, _ERROR_LAGS + 1))
     _, alone = regress(own[1:], own[0])
-    if alone @ alone < 1e-4 * len(places) or residual @ residual < 1e-10 * stack.count:
+    if alone @ alone < 1e-4 * len(places) or errors.var() < 1e-10:
         return False  # an input that its own past all but fixes has nothing left to react with
-    _, helped = regress(np.vstack([own[1:], errors / errors.std()]), own[0])
+    errors /= errors.std()
+    weights, helped = regress(np.vstack([errors, own[1:]]), own[0])
     share = 1 - (helped @ helped) / (alone @ alone)
-    by_chance = special.chdtri(_ERROR_LAGS, _FALSE_ALARMS) / len(places)
-    return bool(share > max(by_chance, _LEAST_FEEDBACK))
+    by_chance = special.chdtri(len(errors), _FALSE_ALARMS) / len(places)
+    # A band-limited input is foretold by anything that the plant has smoothed.
+    if share <= max(by_chance, _LEAST_FEEDBACK if alone @ alone > 0.02 * len(places) else 0.5):
+        return False
+    # Errors also foretell an input that is measured with noise, as an EMG envelope is, since the
+    # output saw the true one. That input moves with the error, and a controller's against it.
+    outputs = _lagged(stack.y, places, np.arange(_ERROR_LAGS + 1))
+    effects, _ = regress(np.vstack([outputs[1:], own[min(nk, _INPUT_LAGS) :]]), outputs[0])
+    return _first_clear(weights[: len(errors)]) * _first_clear(effects[_ERROR_LAGS:]) < 0
+
+
+def _first_clear(values: Array) -> float:
+    return float(values[np.argmax(np.abs(values) >= 0.3 * np.abs(values).max())])

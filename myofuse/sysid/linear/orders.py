@@ -17,7 +17,7 @@ from myofuse.sysid.linear.search.fit import LinearFit
 from myofuse.sysid.linear.search.prediction_error import prediction_errors
 from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials, correlation_time
 from myofuse.sysid.outputs import each_output
-from myofuse.sysid.protocol import NamedOptions
+from myofuse.sysid.protocol import IN_RECIPE, NamedOptions
 
 Order: TypeAlias = int | range | tuple[int | range, ...]
 """One number for all inputs, a range to search for all alike, or a tuple with one an input."""
@@ -87,6 +87,7 @@ def prepare(
         inputs, targets, [order for each in candidates for order in each], longest_lag
     )
     stack.require(max(map(size_of, candidates)) + longest_lag)
+    priors = IN_RECIPE.get() if priors is None else priors
     return (stack if priors else replace(stack, priors=False, radius=1.0)), candidates
 
 

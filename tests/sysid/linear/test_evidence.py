@@ -79,3 +79,15 @@ def test_poles_too_crowded_for_a_polynomial_are_named():
     with pytest.warns(MyofuseWarning) as told:
         OE(nb=8, nf=8, nk=1).fit(u, sum(lfilter([0, 1e-3], f, u) for f in modes))
     assert any("lower rate" in str(warning.message) for warning in told)
+
+
+def test_an_input_measured_with_noise_is_not_taken_for_feedback():
+    true = lfilter([0.3], [1, -0.95], WHITE)
+    OE(nb=1, nf=1).fit(true + 0.5 * NOISE, lfilter([0.3], [1, -0.7], true))
+
+
+def test_an_unstable_plant_in_a_noiseless_loop_is_named():
+    y = lfilter([0, 0.5], [1, -0.6], WHITE)  # the pole 1.1, under u = WHITE − y
+    with pytest.warns(MyofuseWarning) as told:
+        OE(nb=1, nf=1, nk=1).fit(WHITE - y, y)
+    assert any("magnitude about 1.1," in str(warning.message) for warning in told)

@@ -197,7 +197,15 @@ class PoleSearch:
             return LinearFit.of_equation(self.stack, b, f, nk, self._weights[-1])
         states = [self._states[:, poles] for *_, poles in parts]
         bias = self._levels if self._rest.size else None
-        return LinearFit(b, f, nk, self._weights[-1], states, self._residual, self._cost, bias=bias)
+        offset, residual, cost = self._weights[-1], self._residual, self._cost
+        if any(len(sections.factors) > 1 for sections in self._sections):
+            # The model will run on the product, in which crowded poles do lose precision.
+            estimate = sum(map(self._frame.filtered, b, f, nk, self._inputs)) + offset
+            residual = (
+                np.clip(np.nan_to_num(self._target - estimate), -1e9, 1e9) * self.stack.weights
+            )
+            cost = float(residual @ residual)
+        return LinearFit(b, f, nk, offset, states, residual, cost, bias=bias)
 
     def _remove_transients(self, rows: Array) -> Array:
         from myofuse.sysid.linear._linear_kernels import remove_transients
