@@ -32,6 +32,18 @@ def circuit(folder: Path, family, train: slice = slice(5200, 105200)) -> float:
     return 1000 * rmse((y[test] - model.simulate(u[test]))[50:])
 
 
+SILVERBOX_TRAINING = slice(40650, 105712)
+SILVERBOX_TESTS = slice(105712, 127400), slice(100, 40575)
+
+
+def silverbox(folder: Path, family) -> list[float]:
+    """Test RMSE, in mV, on the Silverbox's multisine and arrow (Wigren and Schoukens, ECC 2013)."""
+    u, y = two_columns(folder / "SNLS80mV.csv", (0, 1))
+    model = family.fit(u[SILVERBOX_TRAINING], y[SILVERBOX_TRAINING], rate=610.35)
+    errors = (y[test] - model.simulate(u[test], initial=y[test][:50]) for test in SILVERBOX_TESTS)
+    return [1000 * rmse(each[50:]) for each in errors]
+
+
 def dryer(folder: Path) -> float:
     """Fit, in %, of OE [2 2 3] on the second half of the DaISy hair dryer."""
     first, second = (

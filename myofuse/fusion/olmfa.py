@@ -11,7 +11,7 @@ from myofuse.signals.blocks import State, run
 from myofuse.signals.errors import InvalidTypeError, InvalidValueError
 from myofuse.signals.storable import storable
 from myofuse.sysid.linear.model import LinearModel, inline_equation
-from myofuse.sysid.linear.stacked_trials import correlation_time
+from myofuse.sysid.statistics import correlation_time
 
 # Damping of unit-variance columns, which keeps the equations solvable when a sensor is copied.
 _COPIES, _ROUNDING = 1e-9, 1e-14

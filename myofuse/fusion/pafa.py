@@ -12,7 +12,7 @@ from myofuse.fusion.weighted import WeightedSum
 from myofuse.signals.arrays import Array, as_floats, one_of, positive
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.storable import storable
-from myofuse.sysid.linear.stacked_trials import correlation_time
+from myofuse.sysid.statistics import correlation_time
 
 _CRITERIA = ("aic", "bic", "kic")
 

@@ -24,6 +24,8 @@ from myofuse.sysid.learned.binned import (
 )
 from myofuse.sysid.learned.kernel import Kernel, KernelModel
 from myofuse.sysid.learned.laguerre import Laguerre, LaguerreModel
+from myofuse.sysid.learned.narx.family import NARX
+from myofuse.sysid.learned.narx.model import NARXModel
 from myofuse.sysid.learned.perceptron import Perceptron, PerceptronModel
 from myofuse.sysid.learned.polynomial import LaggedPolynomial, PolynomialModel
 from myofuse.sysid.learned.radial import GRNN, SVR, RadialModel
@@ -56,6 +58,7 @@ __all__ = [
     "FIR",
     "GRNN",
     "N4SID",
+    "NARX",
     "OE",
     "SVR",
     "BoxJenkins",
@@ -81,6 +84,7 @@ __all__ = [
     "ModelFamily",
     "MultiOutputModel",
     "MuscleActivation",
+    "NARXModel",
     "OrderSearch",
     "ParameterUncertainty",
     "Perceptron",

@@ -24,7 +24,8 @@ from myofuse.sysid.levenberg_marquardt import Termination, levenberg_marquardt
 from myofuse.sysid.linear.search.path import Path
 from myofuse.sysid.linear.search.stability import box, reflections_of, unbounded
 from myofuse.sysid.linear.sections import slices
-from myofuse.sysid.linear.stacked_trials import StackedTrials, correlation_time, regress
+from myofuse.sysid.linear.stacked_trials import StackedTrials, regress
+from myofuse.sysid.statistics import correlation_time
 
 # The prior RMS second derivative of a unit-variance curve on −1…1. A parabola has 6.7.
 _USUAL_BEND = 2.0

@@ -17,7 +17,6 @@ from myofuse.sysid.input_checks import warn_outside_range
 from myofuse.sysid.levenberg_marquardt import Termination
 from myofuse.sysid.linear.evidence import judge_experiment
 from myofuse.sysid.linear.model import LinearModel
-from myofuse.sysid.linear.notation import bound_lines, heading
 from myofuse.sysid.linear.oe import INITIAL_STATES, output_error
 from myofuse.sysid.linear.orders import (
     Order,
@@ -33,6 +32,7 @@ from myofuse.sysid.linear.search.bounds import active_bounds, cautious, exceeds,
 from myofuse.sysid.linear.search.fit import LinearFit, starting_point, too_slow
 from myofuse.sysid.linear.search.path import Path
 from myofuse.sysid.linear.stacked_trials import StackedTrials
+from myofuse.sysid.notation import bound_lines, heading
 from myofuse.sysid.outputs import each_output
 from myofuse.sysid.protocol import ModelBase, NamedOptions
 

@@ -22,12 +22,12 @@ from myofuse.sysid.input_checks import warn_outside_range
 from myofuse.sysid.levenberg_marquardt import Termination
 from myofuse.sysid.linear.evidence import judge_experiment
 from myofuse.sysid.linear.model import LinearModel
-from myofuse.sysid.linear.notation import bound_lines, heading
 from myofuse.sysid.linear.oe import INITIAL_STATES, output_error
 from myofuse.sysid.linear.orders import prepare, structures
 from myofuse.sysid.linear.responses import FrequencyResponse
 from myofuse.sysid.linear.search.bounds import active_bounds, cautious, exceeds, warn_of_bounds
 from myofuse.sysid.linear.stacked_trials import StackedTrials
+from myofuse.sysid.notation import bound_lines, heading
 from myofuse.sysid.outputs import each_output
 from myofuse.sysid.protocol import ModelBase, NamedOptions
 

@@ -11,7 +11,7 @@ from scipy import linalg, signal
 
 from myofuse.signals.arrays import Array, one_of
 from myofuse.signals.errors import InvalidValueError, import_extra, warn
-from myofuse.sysid.linear.notation import signed
+from myofuse.sysid.notation import signed
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,8 @@ from myofuse.sysid.linear.search.equation_error import equation_error
 from myofuse.sysid.linear.search.fit import LinearFit
 from myofuse.sysid.linear.search.prediction_error import prediction_errors, prediction_slopes
 from myofuse.sysid.linear.sections import roots
-from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials, correlation_time, regress
+from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials, regress
+from myofuse.sysid.statistics import correlation_time
 
 _ROWS = 1500  # samples, spread over the data, on which each test rests
 _SPREAD = np.sort(np.arange(_ROWS) * (np.sqrt(5) - 1) / 2 % 1)  # no period of an input matches it

@@ -19,9 +19,9 @@ from myofuse.sysid.initial_state import linear_state
 from myofuse.sysid.input_checks import warn_of_growth, warn_outside_range
 from myofuse.sysid.levenberg_marquardt import Termination
 from myofuse.sysid.linear.continuous import ContinuousModel, to_continuous
-from myofuse.sysid.linear.notation import bound_lines, delayed, heading, polynomial, signed
 from myofuse.sysid.linear.responses import FrequencyResponse, TimeResponse
 from myofuse.sysid.linear.sections import Sections, transients_of
+from myofuse.sysid.notation import bound_lines, delayed, heading, polynomial, signed
 from myofuse.sysid.protocol import Initial, ModelBase
 
 SHARING_POLES = ("ARX", "ARMAX", "N4SID")

@@ -25,9 +25,10 @@ from myofuse.sysid.linear.search.equation_error import EquationSearch
 from myofuse.sysid.linear.search.fit import LinearFit, diverges, too_slow
 from myofuse.sysid.linear.search.pole_search import PoleSearch
 from myofuse.sysid.linear.sippy import call_sippy, excerpt, liveliest, require_lively
-from myofuse.sysid.linear.stacked_trials import StackedTrials, correlation_time
+from myofuse.sysid.linear.stacked_trials import StackedTrials
 from myofuse.sysid.linear.state_space import StateSpaceModel, characteristic, responses
 from myofuse.sysid.outputs import split_outputs
+from myofuse.sysid.statistics import correlation_time
 
 _MOST_SAMPLES = 4000
 

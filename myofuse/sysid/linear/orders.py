@@ -15,9 +15,10 @@ from myofuse.sysid.linear.model import LinearModel
 from myofuse.sysid.linear.search.bounds import warn_of_bounds
 from myofuse.sysid.linear.search.fit import LinearFit
 from myofuse.sysid.linear.search.prediction_error import prediction_errors
-from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials, correlation_time
+from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials
 from myofuse.sysid.outputs import each_output
 from myofuse.sysid.protocol import IN_RECIPE, NamedOptions
+from myofuse.sysid.statistics import correlation_time
 
 Order: TypeAlias = int | range | tuple[int | range, ...]
 """One number for all inputs, a range to search for all alike, or a tuple with one an input."""

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 from scipy.linalg import lapack
 
 from myofuse.signals.arrays import Array, require_samples
@@ -270,14 +269,3 @@ def regress(rows: Array, target: Array) -> tuple[Array, Array]:
     """Return the least-squares weights of `rows`, shape (regressors, n), and the residual."""
     coefficients = solve_normal(rows @ rows.T, rows @ target)
     return coefficients, target - coefficients @ rows
-
-
-def correlation_time(residual: Array) -> float:
-    """Return how many samples of a residual are worth one independent one; at least 1.
-
-    It is the sum of the autocorrelation over its positive lobe, on both sides.
-    """
-    size = fft.next_fast_len(2 * len(residual), real=True)
-    covariance = fft.irfft(np.abs(fft.rfft(residual, size)) ** 2, size)[: len(residual)]
-    lobe = covariance[: np.argmax(np.append(covariance, 0) <= 0)]
-    return float(2 * lobe.sum() / lobe[0] - 1) if len(lobe) else 1.0

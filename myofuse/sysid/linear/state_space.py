@@ -15,7 +15,7 @@ from myofuse.signals.storable import storable
 from myofuse.sysid.initial_state import linear_state
 from myofuse.sysid.input_checks import warn_of_growth, warn_outside_range
 from myofuse.sysid.linear.model import LinearModel
-from myofuse.sysid.linear.notation import bound_lines, heading
+from myofuse.sysid.notation import bound_lines, heading
 from myofuse.sysid.protocol import Initial, ModelBase
 
 

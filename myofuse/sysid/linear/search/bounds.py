@@ -11,7 +11,8 @@ from myofuse.signals.errors import warn
 from myofuse.sysid.linear.search.fit import LinearFit
 from myofuse.sysid.linear.search.pole_search import PoleSearch
 from myofuse.sysid.linear.search.stability import on_bound, reflections_of
-from myofuse.sysid.linear.stacked_trials import StackedTrials, correlation_time
+from myofuse.sysid.linear.stacked_trials import StackedTrials
+from myofuse.sysid.statistics import correlation_time
 
 _RINGING = 0.8  # a pole at −0.8 dies away in some twenty samples
 _NOISE_BOUND = "a root of the noise model is held at the limit of stability"

@@ -13,7 +13,8 @@ from myofuse.signals.arrays import Array
 from myofuse.sysid.levenberg_marquardt import Termination
 from myofuse.sysid.linear.model import LinearModel
 from myofuse.sysid.linear.sections import Sections, roots, slices, transients_of
-from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials, correlation_time, regress
+from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials, regress
+from myofuse.sysid.statistics import correlation_time
 
 _MOST_GROWTH = 1e4  # of an unstable model over a trial; beyond it the free run says nothing
 

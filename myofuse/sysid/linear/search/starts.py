@@ -17,7 +17,8 @@ from myofuse.sysid.linear.search.fit import LinearFit
 from myofuse.sysid.linear.search.pole_search import PoleSearch
 from myofuse.sysid.linear.search.stability import lags, resonances, stabilised
 from myofuse.sysid.linear.sections import Sections, roots
-from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials, correlation_time
+from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials
+from myofuse.sysid.statistics import correlation_time
 
 _COST = attrgetter("cost")
 _EXPLORED_SAMPLES_A_POLE = 1000

@@ -13,7 +13,8 @@ from myofuse.sysid.linear.search.bounds import well_founded
 from myofuse.sysid.linear.search.fit import LinearFit, starting_point, too_slow
 from myofuse.sysid.linear.search.pole_search import PoleSearch
 from myofuse.sysid.linear.search.starts import minimise, with_every_mode
-from myofuse.sysid.linear.stacked_trials import StackedTrials, correlation_time
+from myofuse.sysid.linear.stacked_trials import StackedTrials
+from myofuse.sysid.statistics import correlation_time
 
 _STILL = 0.05  # of an input's standard deviation
 

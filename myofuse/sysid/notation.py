@@ -1,4 +1,4 @@
-"""Linear models as text."""
+"""Models as text."""
 
 from collections.abc import Sequence
 
