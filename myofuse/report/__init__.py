@@ -16,6 +16,7 @@ from myofuse.report.model_plots import (
     plot_weights,
 )
 from myofuse.report.signal_plots import plot_estimate, plot_health, plot_signals
+from myofuse.report.sysid_plots import plot_fits
 
 __all__ = [
     "Comparison",
@@ -24,6 +25,7 @@ __all__ = [
     "plot_bode",
     "plot_comparison",
     "plot_estimate",
+    "plot_fits",
     "plot_ga_progress",
     "plot_grid",
     "plot_health",

@@ -16,6 +16,7 @@ from myofuse.sysid.blocks.nonlinearities import (
     UnitGain,
 )
 from myofuse.sysid.blocks.wiener_hammerstein import WienerHammerstein, WienerHammersteinModel
+from myofuse.sysid.comparison import FitComparison, compare_fits
 from myofuse.sysid.learned.binned import (
     DiscriminantModel,
     FisherDiscriminant,
@@ -67,6 +68,7 @@ __all__ = [
     "DeadZone",
     "DiscriminantModel",
     "FisherDiscriminant",
+    "FitComparison",
     "FittedModel",
     "FrequencyResponse",
     "FuzzyMinMax",
@@ -109,6 +111,7 @@ __all__ = [
     "WienerHammerstein",
     "WienerHammersteinModel",
     "check_residuals",
+    "compare_fits",
     "load",
     "parameter_uncertainty",
 ]

@@ -160,3 +160,24 @@ def track_angle(
                 used[k] = True
         means[k], variances[k] = mean, variance
     return means, variances, used, (mean, variance, failed)
+
+
+@kernel
+def smooth_backwards(
+    mean: Array, covariance: Array, predicted: Array, predicted_covariance: Array, gains: Array
+) -> None:
+    """Turn filtered means and covariances into smoothed ones, in place."""
+    n = mean.shape[1]
+    change = np.empty(n)
+    for k in range(len(mean) - 2, -1, -1):
+        gain, after, expected = gains[k], covariance[k + 1], predicted_covariance[k]
+        for i in range(n):
+            for j in range(n):
+                mean[k, i] += gain[i, j] * (mean[k + 1, j] - predicted[k, j])
+                change[j] = 0.0
+                for m in range(n):
+                    change[j] += gain[i, m] * (after[m, j] - expected[m, j])
+            for j in range(i + 1):
+                for m in range(n):
+                    covariance[k, i, j] += change[m] * gain[j, m]
+                covariance[k, j, i] = covariance[k, i, j]

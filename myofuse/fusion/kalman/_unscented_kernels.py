@@ -231,3 +231,23 @@ def unscented_kalman(
             for j in range(i + 1):
                 covariances[k, i, j] = covariances[k, j, i] = covariance[i, j, 0]
     return means, covariances, likelihoods
+
+
+@kernel
+def move_points(
+    transition: ModelFunction,
+    parameters: Array,
+    reach: float,
+    u: Array,
+    means: Array,
+    covariances: Array,
+) -> tuple[Array, Array]:
+    """Return each belief's sigma points, shape (n, states, points), and where a step takes them."""
+    count, size = means.shape
+    points = np.empty((count, size, 2 * size + 1))
+    moved, root = np.empty_like(points), np.empty((size, size, 1))
+    for k in range(count):
+        take_root(covariances[k].reshape(size, size, 1), root, 1)
+        spread_points(means[k].reshape(size, 1), root, reach, points[k].reshape(size, -1, 1), 1)
+        transition(points[k], u[k], parameters, moved[k])
+    return points, moved

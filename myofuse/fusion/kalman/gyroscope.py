@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from myofuse.fusion.kalman._smoothing import smoothed
 from myofuse.fusion.kalman.joint_rate import PAPER_RATE
 from myofuse.signals.arrays import (
     Array,
@@ -220,6 +221,28 @@ class GyroKalmanModel:
 
     def track(self, estimate: ArrayLike, joint_rate: ArrayLike, state: State = None) -> AngleTrack:
         """Fuse an estimate and a joint rate, both of shape (n,) and NaN where missing."""
+        track, _, blind = self._filter(estimate, joint_rate, state)
+        track.angle[blind] = np.nan
+        return track
+
+    def smooth(self, estimate: ArrayLike, joint_rate: ArrayLike) -> AngleTrack:
+        """Do as `track` does for a whole trial, using later samples too: for offline work.
+
+        It is the Rauch–Tung–Striebel smoother, on the corrections that the gate let through.
+        """
+        track, turns, blind = self._filter(estimate, joint_rate, None)
+        mean, variance = track.angle.reshape(-1, 1), track.variance.reshape(-1, 1, 1)
+        turns = turns[1:].reshape(-1, 1)
+        added = np.where(np.isfinite(turns), self.step_variance, self.coasting_variance)
+        predicted = mean[:-1] + np.where(np.isfinite(turns), turns, 0)
+        spread = variance[:-1] + added[..., np.newaxis]
+        mean, variance = smoothed(mean, variance, predicted, spread, variance[:-1])
+        return replace(track, angle=np.where(blind, np.nan, mean[:, 0]), variance=variance.ravel())
+
+    def _filter(
+        self, estimate: ArrayLike, joint_rate: ArrayLike, state: State
+    ) -> tuple[AngleTrack, Array, Mask]:
+        """Return the track, the turns that predicted it, and where both inputs are missing."""
         from myofuse.fusion.kalman._kalman_kernels import track_angle
 
         y = as_vector(estimate, "The estimate").copy()
@@ -237,8 +260,8 @@ class GyroKalmanModel:
         angle, variance, corrected, belief = track_angle(
             y, turns, *noises, self.gate_limit, self.patience, distances, belief
         )
-        angle[blind] = np.nan
-        return AngleTrack(angle, variance, corrected, (seen + len(y), distances, belief))
+        after = seen + len(y), distances, belief
+        return AngleTrack(angle, variance, corrected, after), turns, blind
 
     def step(self, x: Array, state: State, /) -> tuple[Array, State]:
         """Return the angle, shape (n,), from the columns estimate and joint rate."""

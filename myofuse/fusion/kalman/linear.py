@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from myofuse.fusion.kalman._matrices import as_covariance, as_matrix
+from myofuse.fusion.kalman._smoothing import smoothed
 from myofuse.signals.arrays import Array, as_columns, as_floats
 from myofuse.signals.errors import InvalidTypeError, InvalidValueError
 from myofuse.signals.storable import storable
@@ -40,7 +41,7 @@ def _computed(mean: Array, covariance: Array) -> Belief:
 
 @dataclass(frozen=True, eq=False)
 class KalmanTrack:
-    """The filtered belief after each of n steps.
+    """The belief at each of n steps, filtered or smoothed.
 
     Attributes
     ----------
@@ -163,6 +164,18 @@ class KalmanFilter:
             means, variances = filter_scalar(values[:, 0], drive[:, 0], *(p.item() for p in parts))
             return KalmanTrack(means.reshape(-1, 1), variances.reshape(-1, 1, 1))
         return KalmanTrack(*filter_vector(values, drive, *parts))
+
+    def smooth(self, start: Belief, z: ArrayLike, u: ArrayLike | None = None) -> KalmanTrack:
+        """Return the belief at each step given all of `z`, later samples too: for offline work.
+
+        It is the smoother of Rauch, Tung and Striebel (1965, AIAA Journal), and has no lag. The
+        arguments are those of `run`.
+        """
+        track = self.run(start, z, u)
+        predicted = track.mean[:-1] @ self.transition.T + self._drive(u, len(track.mean))[1:]
+        cross = track.covariance[:-1] @ self.transition.T
+        spread = self.transition @ cross + self.process_noise
+        return KalmanTrack(*smoothed(track.mean, track.covariance, predicted, spread, cross))
 
     def _copy(self, belief: Belief) -> Belief:
         if not isinstance(belief, Belief):

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from myofuse.fusion.kalman._matrices import as_covariance
+from myofuse.fusion.kalman._smoothing import smoothed
 from myofuse.fusion.kalman.state_space import Dynamics, Equations
 from myofuse.signals.arrays import Array, as_columns, flag, positive, whole, within
 from myofuse.signals.blocks import State
@@ -19,7 +20,7 @@ _DRAWS_AT_ONCE = 1 << 17  # keeps memory constant, whatever the length of the ch
 
 @dataclass(frozen=True, eq=False)
 class FilteredStates:
-    """The state at each of n samples, given the measurements up to then.
+    """The state at each of n samples, given the measurements up to then or, if smoothed, all.
 
     Attributes
     ----------
@@ -88,19 +89,22 @@ class _UnscentedFilter:
     ) -> tuple[FilteredStates, State]:
         raise NotImplementedError
 
-    def _call(self, recursion: Any, model: Equations, *arguments: object) -> Any:
+    def _weights(self, model: Equations) -> tuple[float, float, float]:
+        """Return the sigma points' reach, the outer weight and the central covariance weight."""
         size = len(model.initial_mean)
         if size + self.kappa <= 0:
             raise InvalidValueError(f"kappa must exceed −{size}, not {self.kappa!r}.")
         spread = self.alpha**2 * (size + self.kappa)
-        weights = math.sqrt(spread), 0.5 / spread, 2 - size / spread - self.alpha**2 + self.beta
-        return (recursion if model.compiled else getattr(recursion, "py_func", recursion))(
+        return math.sqrt(spread), 0.5 / spread, 2 - size / spread - self.alpha**2 + self.beta
+
+    def _call(self, recursion: Any, model: Equations, *arguments: object) -> Any:
+        return _runnable(recursion, model)(
             model.transition,
             model.measurement,
             model.parameters,
             model.process_noise,
             model.measurement_noise,
-            weights,
+            self._weights(model),
             *arguments,
         )
 
@@ -132,6 +136,28 @@ class UnscentedKalmanFilter(_UnscentedFilter):
     >>> UnscentedKalmanFilter().run(level, [4, np.nan, 5]).mean[:, 0].round(6)
     array([2., 2., 3.])
     """
+
+    def smooth(self, model: Dynamics, y: ArrayLike, u: ArrayLike | None = None) -> FilteredStates:
+        """Return the state at each sample given all of `y`, later samples too: for offline work.
+
+        It is the unscented Rauch–Tung–Striebel smoother (Särkkä 2008, IEEE Transactions on
+        Automatic Control). The arguments, and the log-likelihoods, are those of `run`.
+        """
+        from myofuse.fusion.kalman._unscented_kernels import move_points
+
+        filtered, equations = self.run(model, y, u), model._equations
+        (reach, outer, central), inputs = self._weights(equations), _checked(equations, y, u)[1]
+        points, moved = _runnable(move_points, equations)(
+            *(equations.transition, equations.parameters, reach),
+            *(inputs[1:], filtered.mean[:-1], filtered.covariance[:-1]),
+        )
+        predicted = moved[..., 0] + outer * (moved - moved[..., :1]).sum(axis=2)
+        moved -= predicted[..., np.newaxis]
+        weighted = (moved * np.append(central, np.full(moved.shape[2] - 1, outer))).mT
+        spread = moved @ weighted + equations.process_noise
+        cross = (points - points[..., :1]) @ weighted
+        belief = smoothed(filtered.mean, filtered.covariance, predicted, spread, cross)
+        return FilteredStates(*belief, filtered.log_likelihood)
 
     def _advance(
         self, model: Equations, y: Array, u: Array, state: State
@@ -207,6 +233,10 @@ class UnscentedParticleFilter(_UnscentedFilter):
         particles = model.initial_mean[:, None] + square_root(model.initial_covariance) @ draws
         covariances = np.repeat(model.initial_covariance[:, :, None], self.particles, axis=2)
         return [particles, covariances, np.full(self.particles, -math.log(self.particles))]
+
+
+def _runnable(recursion: Any, model: Equations) -> Any:
+    return recursion if model.compiled else getattr(recursion, "py_func", recursion)
 
 
 def _checked(model: Equations, y: ArrayLike, u: ArrayLike | None) -> tuple[Array, Array]:
