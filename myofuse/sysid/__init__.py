@@ -1,7 +1,8 @@
 """Input–output models, identified from data.
 
 The families live in `linear`, `blocks`, `learned` and `muscle`. Beside them is what they share:
-start at `protocol`.
+start at `protocol`. `priors` and `regressors` are how a recipe fits a family, `outputs` gives one
+several outputs, and `comparison` sets fitted models side by side.
 """
 
 from myofuse.sysid.blocks.curve import Curve
@@ -30,6 +31,7 @@ from myofuse.sysid.learned.narx.model import NARXModel
 from myofuse.sysid.learned.perceptron import Perceptron, PerceptronModel
 from myofuse.sysid.learned.polynomial import LaggedPolynomial, PolynomialModel
 from myofuse.sysid.learned.radial import GRNN, SVR, RadialModel
+from myofuse.sysid.learned.recurrent import Recurrent, RecurrentModel
 from myofuse.sysid.learned.trajectory import Trajectory, TrajectoryModel
 from myofuse.sysid.levenberg_marquardt import Termination
 from myofuse.sysid.linear.arx import ARX, FIR
@@ -95,6 +97,8 @@ __all__ = [
     "Polynomial",
     "PolynomialModel",
     "RadialModel",
+    "Recurrent",
+    "RecurrentModel",
     "ResidualCheck",
     "Saturation",
     "Sigmoid",

@@ -67,7 +67,7 @@ class MultiOutputModel(ModelBase):
     def _ahead(self, u: Array, y: Array, horizon: int, initial: Initial) -> Array:
         starts: list[Initial] = [initial] * self.n_outputs
         if not (initial is None or isinstance(initial, str)):
-            starts = list(self._as_outputs(initial, "initial").T)
+            starts = list(self._as_outputs(initial, "initial", u).T)
         parts = zip(self.outputs, y.T, starts, strict=True)
         return np.column_stack([model._ahead(u, own, horizon, at) for model, own, at in parts])
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from myofuse.signals.arrays import Trials
 from myofuse.sysid.protocol import IN_RECIPE, FittedModel, ModelFamily
 from myofuse.sysid.regressors import as_family
+from myofuse.sysid.validation import SelfValidating
 
 
 @contextmanager
@@ -28,13 +29,10 @@ def inside_recipe() -> Iterator[None]:
 def for_recipe(family: object) -> ModelFamily:
     """Return the family as a recipe should fit it. The one that is passed is not changed.
 
-    A scikit-learn regressor becomes a family. A learned family, which has no such priors and
-    holds no other family, comes back as it is. Any other is fitted `inside_recipe`.
+    A scikit-learn regressor becomes a family. One that validates itself has no such priors, and
+    comes back as it is. Any other is fitted `inside_recipe`.
     """
-    adapted = as_family(family)
-    if adapted is not family or type(family).__module__.startswith("myofuse.sysid.learned."):
-        return adapted
-    return _InRecipe(adapted)
+    return family if isinstance(family, SelfValidating) else _InRecipe(as_family(family))
 
 
 @dataclass(frozen=True)

@@ -129,7 +129,7 @@ class ModelBase:
             As in `simulate`. A model that reads past outputs soon forgets it.
         """
         u = gaps_as_nan(as_chunk(u, self.n_inputs))
-        if len(measured := self._as_outputs(y, "y")) != len(u):
+        if len(measured := self._as_outputs(y, "y", u)) != len(u):
             raise InvalidValueError(
                 f"u has {len(u)} samples and y {len(measured)}; they must match."
             )
@@ -147,7 +147,7 @@ class ModelBase:
         if isinstance(initial, str):
             one_of("initial state", initial, ["zero"])
             return self._from_zero(u)
-        if len(first := self._as_outputs(initial, "initial")) > len(u):
+        if len(first := self._as_outputs(initial, "initial", u)) > len(u):
             raise InvalidValueError(
                 f"initial has {len(first)} outputs, and u only {len(u)} samples. They start at the "
                 "same moment, as in simulate(u, initial=y[:50])."
@@ -156,11 +156,11 @@ class ModelBase:
             raise InvalidValueError("initial needs measured outputs, at samples where u is finite.")
         return self._from_outputs(u, first)
 
-    def _as_outputs(self, y: ArrayLike, name: str) -> Array:
+    def _as_outputs(self, y: ArrayLike, name: str, u: Array) -> Array:
         """Return measured outputs in the shape of the model's own."""
         if np.ndim(y) == 0:
             raise InvalidValueError(f"{name} must be an array of measured outputs, not {y!r}.")
-        columns, outputs = gaps_as_nan(as_columns(y, name)), getattr(self, "n_outputs", 1)
+        columns, outputs = gaps_as_nan(as_columns(y, name)), self.step(u[:1], None)[0].size
         if columns.shape[1] != outputs:
             raise InvalidValueError(
                 f"The model has {outputs} output(s), but {name} has shape {columns.shape}. "
@@ -176,8 +176,8 @@ class ModelBase:
 
     def _cannot_start(self) -> InvalidValueError:
         return InvalidValueError(
-            f"A {type(self).__name__} has no state that initial= can set. Leave it out, and begin "
-            "u early enough for the model to settle."
+            f"initial= cannot set the state of a {type(self).__name__}. Leave it out, and begin u "
+            "early enough for the model to settle, or leave the first samples out of the score."
         )
 
     def _ahead(self, u: Array, y: Array, horizon: int, initial: Initial) -> Array:

@@ -15,7 +15,9 @@ from myofuse.sysid import (
     BoxJenkins,
     HammersteinWiener,
     LinearModel,
+    Recurrent,
     WienerHammerstein,
+    compare_fits,
     load,
 )
 from tests.support import assert_close, assert_sound_block
@@ -91,6 +93,16 @@ def test_each_output_gets_the_model_that_it_would_get_alone(family, tmp_path):
     np.testing.assert_array_equal(load(tmp_path / "plant.myofuse").simulate(U), model.simulate(U))
 
 
+def test_a_recurrent_model_with_two_outputs_is_saved_predicted_and_compared(tmp_path):
+    y = np.column_stack([np.tanh(U), lfilter([0.5], [1, -0.5], U)])
+    Recurrent(units=16, steps=60).fit(U, y).save(tmp_path / "network.myofuse")
+    model = load(tmp_path / "network.myofuse")
+    assert_close(model.predict(U, y), model.simulate(U))
+    assert compare_fits([model], U, y, skip=20).fit["Recurrent"].min() > 70
+    with pytest.raises(InvalidValueError, match="cannot set the state of a RecurrentModel"):
+        model.simulate(U, initial=y[:20])
+
+
 def test_each_input_has_a_search_of_its_own():
     u = np.column_stack([U, OTHER])
     y = lfilter([0, 1], [1, -0.8], U) + lfilter([0, 0, 0, 1], F, OTHER) + 0.1 * NOISE
@@ -104,7 +116,7 @@ def test_each_input_has_a_search_of_its_own():
 def test_refusals_name_the_cause(tmp_path):
     with pytest.raises(InvalidValueError, match="Output 2: The target is constant"):
         OE().fit(U, np.column_stack([U, 0 * U]))
-    with pytest.raises(InvalidValueError, match="no state that initial= can set"):
+    with pytest.raises(InvalidValueError, match="cannot set the state of a RadialModel"):
         GRNN().fit(U[:100], U[:100] ** 2).simulate(U, initial="zero")
     with pytest.raises(InvalidValueError, match="too many to fit"):
         OE(nk=(range(200), range(200))).fit(np.column_stack([U, OTHER]), U)
