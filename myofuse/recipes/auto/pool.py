@@ -14,7 +14,7 @@ from myofuse.model.protocol import Estimates
 from myofuse.model.training import TrainingData
 from myofuse.recipes.auto.gyro_stage import GyroStage, fit_gyro_stage
 from myofuse.recipes.auto.imputation import Imputation
-from myofuse.recipes.auto.members import Member, step_members, weights_of
+from myofuse.recipes.auto.members import Member, pooling_tables, step_members
 from myofuse.recipes.auto.memory import Memory
 from myofuse.recipes.auto.refit import refit
 from myofuse.recipes.auto.sensing import MeasureLayout, with_health_renewed
@@ -97,8 +97,8 @@ class Pool:
         return [member for member in self.members if member.model is not None]
 
     @cached_property
-    def _tables(self) -> tuple[Array, Array]:
-        return weights_of(self._kept), _bounds(self.limits, self.base_spread)
+    def _tables(self) -> tuple[Any, ...]:
+        return pooling_tables(self._kept, self.limits, self.base_spread)
 
     @cached_property
     def _stages(self) -> list[tuple[int, GyroStage]]:
@@ -186,7 +186,7 @@ def settle(
         pairs = zip(measures, trials.inputs, strict=True)
         fitted = np.concatenate([step_members(kept, *pair, None)[0] for pair in pairs], axis=1)
         held_out = np.where(np.isnan(held_out), fitted, held_out)
-    values, disagreement = combine(held_out, weights_of(kept), _bounds(limits, np.zeros(count)))
+    values, disagreement = combine(held_out, *pooling_tables(kept, limits, np.zeros(count)))
     base = np.maximum(np.nanstd(values - trials.y, axis=0) / 2, 1e-9 * np.nanstd(trials.y, axis=0))
     stages: list[GyroStage | None] = [None] * count
     for target in range(count if axes else 0):
@@ -200,7 +200,3 @@ def settle(
         "base_spread": trials.shaped(base),
         "calibration": trials.calibrate(values, np.hypot(disagreement, base)),
     }
-
-
-def _bounds(limits: Any, base_spread: Any) -> Array:
-    return np.array([*limits, base_spread], dtype=float).reshape(3, -1)

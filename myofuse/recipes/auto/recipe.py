@@ -33,7 +33,8 @@ class Auto:
 
     EMG is reduced to amplitudes in several bands, and watched for faults. A failed channel is
     stood in for by the others until it recovers. With gyroscopes, a Kalman filter follows if it
-    lowers the held-out error. Estimates stay near the range of the training target.
+    lowers the held-out error. Beyond the range of the training target, a nearly linear model
+    takes over.
 
     Parameters
     ----------

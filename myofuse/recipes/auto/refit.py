@@ -49,7 +49,10 @@ def refit(
             )
             if fixed := [member.name for member in kept if member.family is None]:
                 note += f" Only weighed anew: {', '.join(fixed)}."
-    by_name = {member.name: member for member in chosen}
+    by_name = {
+        m.name: replace(m, extrapolation=m.extrapolation and m.extrapolation.including(new.y))
+        for m in chosen
+    }
     note += "\nThe intervals and the limits of sensor health were renewed."
     return tuple(by_name.get(member.name, member) for member in members), held_out, note
 

@@ -8,7 +8,7 @@ import numpy as np
 from myofuse.filters.linear import Butterworth
 from myofuse.fusion.held_out import HeldOutWeights
 from myofuse.fusion.protocol import Members
-from myofuse.recipes.auto.members import Member
+from myofuse.recipes.auto.members import Extrapolation, Member
 from myofuse.recipes.auto.sensing import MeasureLayout
 from myofuse.recipes.auto.training_set import TrainingSet
 from myofuse.signals.arrays import Array, Mask, positive, require_part
@@ -49,6 +49,9 @@ class Candidate:
         With more input channels than this it is not tried, being too slow.
     discount : float
         It is weighed as if its held-out errors were this many times their size.
+    extrapolates : bool
+        If True, the pool follows it where it goes well beyond the training range. Give this to
+        one candidate, which should be close to linear.
     """
 
     name: str
@@ -59,6 +62,7 @@ class Candidate:
     on_trial: bool = False
     most_channels: int | None = None
     discount: float = 1.0
+    extrapolates: bool = False
 
     def __post_init__(self) -> None:
         require_part("model", self.model, "Laguerre()")
@@ -69,7 +73,7 @@ class Candidate:
 
 QUICK_CANDIDATES = (
     Candidate("Laguerre on amplitudes", Laguerre(exponent=1)),
-    Candidate("Laguerre on roots", Laguerre()),
+    Candidate("Laguerre on roots", Laguerre(), extrapolates=True),
     Candidate("Laguerre on logs", Laguerre(exponent=0)),
     Candidate("kernel on roots", Kernel()),
     Candidate("kernel on logs, short memory", Kernel(exponent=0, time_constants=(0.03, 0.1))),
@@ -89,9 +93,16 @@ QUICK_CANDIDATES = (
     ),
 )
 
-# Its held-out errors are those of lone, half-trained networks, and the member is five whole ones.
-_NETWORKS = Recurrent(steps=500, warm_up=10, weight_decay=0.3, exponent=0, noise=0.25, drift=0.1)
-CANDIDATES = (Candidate("recurrent networks", _NETWORKS, discount=0.7), *QUICK_CANDIDATES)
+_ON_BANDS = Recurrent(steps=500, warm_up=10, weight_decay=0.3, exponent=0, noise=0.25, drift=0.1)
+_ON_WHOLES = replace(_ON_BANDS, steps=400, exponent=0.5, noise=0.15)
+_OUTDONE = ("Laguerre on logs", "kernel on roots")  # beside the networks they only cost time
+
+# A network's held-out errors are those of one half-trained, and its member is five whole ones.
+CANDIDATES = (
+    Candidate("networks on logs", _ON_BANDS, discount=0.7),
+    Candidate("networks on whole amplitudes", _ON_WHOLES, bands=False, discount=0.7),
+    *(candidate for candidate in QUICK_CANDIDATES if candidate.name not in _OUTDONE),
+)
 
 
 def fit_candidates(
@@ -114,20 +125,24 @@ def fit_candidates(
         [_weigh(tried, fusion, own, y) for own, y in zip(held_out.T, trials.y.T, strict=True)]
     )
     members = {}
-    for c, (member, _), weight, error in zip(
+    for c, (member, own), weight, error in zip(
         tried, fits, weights, trials.errors(held_out), strict=True
     ):
-        members[c.name] = replace(member, weight=trials.shaped(weight), error=trials.shaped(error))
-        if not weight.any():
+        member = replace(member, weight=trials.shaped(weight), error=trials.shaped(error))
+        if c.extrapolates and (beyond := Extrapolation.fit(own, trials.y)).trust.any():
+            member = replace(member, extrapolation=beyond)
+        elif not weight.any():
             reason = "on trial, and gained under a tenth" if c.on_trial else "far behind the best"
-            members[c.name] = _dropped(members[c.name], reason)
+            member = _dropped(member, reason)
+        members[c.name] = member
+    kept = held_out[[member.model is not None for member in members.values()]]
     zero = trials.shaped(np.zeros(weights.shape[1]))
     for c in candidates:
         untried = Member(c.name, (), None, None, zero, zero + np.nan)
         members.setdefault(
             c.name, _dropped(untried, f"too slow for over {c.most_channels} channels")
         )
-    return tuple(members.values()), held_out[weights.any(axis=1)]
+    return tuple(members.values()), kept
 
 
 def _dropped(member: Member, reason: str) -> Member:

@@ -29,6 +29,8 @@ def describe_members(members: Sequence[Member]) -> str:
         fate = f"{np.mean(member.weight):6.2f}"
         if member.model is None:
             fate = f"dropped: {member.reason}".removesuffix(": ")
+        elif member.extrapolation is not None:
+            fate += ", and leads beyond the training range"
         lines.append(f"{member.name:{width}}  {error}  {fate}")
     return "\n".join(lines)
 
