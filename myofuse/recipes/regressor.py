@@ -132,6 +132,11 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
             self.recipe = _varied(get_recipe(self.recipe), key.removeprefix("recipe__"), value)
         return self
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True  # so that feature selectors pass dropouts on
+        return tags
+
     def _predict_trial(self, x: Array) -> Array:
         estimate = self.model_.predict(Recording.from_array(x, self.rate, self._columns))
         if isinstance(estimate, Signal):

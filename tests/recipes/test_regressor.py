@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from sklearn.base import clone, is_regressor
 from sklearn.exceptions import NotFittedError
+from sklearn.feature_selection import SequentialFeatureSelector
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score, train_test_split
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -83,6 +84,13 @@ def test_it_works_in_pipelines_and_searches():
     search = GridSearchCV(quick(), {"recipe__cutoff": [0.1, 3]}, cv=3).fit(X, Y)
     assert search.best_estimator_.recipe == Envelope(cutoff=3)
     assert_close(pickle.loads(pickle.dumps(search)).predict(X), search.predict(X))
+
+
+def test_a_selector_finds_the_channel_that_matters_despite_a_dropout():
+    x = np.column_stack([trial(1, seconds=15)["emg1"], X[:, 0]])
+    x[700:705, 1] = np.nan
+    selector = SequentialFeatureSelector(quick(), n_features_to_select=1, cv=2).fit(x, Y)
+    assert list(selector.get_support()) == [False, True]
 
 
 def test_a_clone_is_unfitted_and_its_recipe_varies_alone():
