@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,8 @@ from myofuse.io.formats.contents import (
     limit_channels,
     listed,
 )
-from myofuse.io.timing import fit_grid
-from myofuse.signals.arrays import Array
+from myofuse.io.timing import MAX_JITTER, fit_grid
+from myofuse.signals.arrays import Array, Mask
 from myofuse.signals.errors import import_extra
 
 _HEADER, _SAMPLES, _OFFSET, _FOOTER = 2, 3, 4, 6
@@ -39,12 +40,11 @@ def read_xdf(file: Path) -> list[Block]:
     if unfinished := [_text(s["info"], "name") for s in streams if "footer" not in s]:
         block.notes.append(Alert(f"The file may be cut short: {listed(unfinished)} has no end."))
     sampled = [stream for stream in streams if len(stream["time_stamps"]) > 1]
-    regular = [stream for stream in sampled if _nominal_rate(stream)]
     for stream in sampled:
         name = _text(stream["info"], "name")
         span = stream["time_stamps"][-1] - stream["time_stamps"][0]
         if _nominal_rate(stream) or len(stream["time_stamps"]) > 5 * span:
-            block.channels += _channels(stream, is_alone=len(sampled) == len(regular) == 1)
+            block.channels += _channels(stream, block.notes, is_alone=len(sampled) == 1)
         else:
             block.notes.append(f"Left out because it holds events, not samples: {name!r}.")
     return [block]
@@ -88,11 +88,19 @@ def _counted(raw: bytes, at: int) -> tuple[int, int]:
     return int.from_bytes(raw[at + 1 : end], "little"), end
 
 
-def _channels(stream: dict[str, Any], *, is_alone: bool) -> list[Channel]:
+def _channels(stream: dict[str, Any], notes: list[str], *, is_alone: bool) -> list[Channel]:
     name, rate = _text(stream["info"], "name"), _nominal_rate(stream) or None
     times, doubt = stream["time_stamps"], ""
     if not np.isfinite(times).all():
         raise damaged(f"the times of {name!r} are no numbers")
+    if rate and (np.diff(times).min() < -MAX_JITTER or fit_grid(times).slots is None):
+        times, stamped = _straightened(times, rate), times
+        notes.append(
+            Alert(
+                f"The times of {name!r} stray by up to {np.abs(stamped - times).max() * 1e3:.3g} "
+                "ms, so lost samples cannot be found. Those between pauses are taken as even."
+            )
+        )
     clock = Clock(name, times, absolute=True)
     if rate and is_alone:
         clock, doubt = _at_nominal_rate(clock, rate)
@@ -113,22 +121,31 @@ def _channels(stream: dict[str, Any], *, is_alone: bool) -> list[Channel]:
     ]
 
 
+def _pauses(times: Array, rate: float) -> Mask:
+    return np.asarray(np.diff(times) > max(_PAUSE, 4 / rate))
+
+
+def _straightened(times: Array, rate: float) -> Array:
+    """Put the stamps between pauses on lines of one slope, as a device with a steady rate would."""
+    parts = np.split(times, np.flatnonzero(_pauses(times, rate)) + 1)
+    counts = [np.arange(len(part)) - (len(part) - 1) / 2 for part in parts]
+    centred = np.concatenate(counts)
+    step = centred @ (times - times[0]) / (centred @ centred)
+    return np.concatenate([p.mean() + step * n for p, n in zip(parts, counts, strict=True)])
+
+
 def _at_nominal_rate(clock: Clock, rate: float) -> tuple[Clock, str]:
     """Believe the device's rate over the computer's stamps, if no other stream must keep step."""
-    steps = np.diff(clock.stamps)
-    pauses = steps > max(_PAUSE, 4 / rate)
+    steps, pauses = np.diff(clock.stamps), _pauses(clock.stamps, rate)
     unbroken = np.r_[0, np.cumsum(np.where(pauses, 1 / rate, steps))]
     grid = fit_grid(unbroken)
-    slots: Array = np.arange(len(unbroken), dtype=np.float64)
-    if grid.slots is not None and abs(grid.rate / rate - 1) < 0.01:
-        slots += grid.slots - slots  # with the samples that were lost
-    slots[1:] += np.cumsum(np.where(pauses, np.rint(steps * rate) - 1, 0))
+    agrees = abs(grid.rate / rate - 1) < 0.01
+    slots = grid.slots if grid.slots is not None and agrees else np.arange(len(unbroken))
+    paused = np.r_[0, np.cumsum(np.where(pauses, np.rint(steps * rate) - 1, 0))]
     arrived = (len(unbroken) - 1) / unbroken[-1]
     doubt = f"{clock.name!r} states {rate:g} Hz, but its samples arrived at {arrived:.5g} Hz"
-    stamps = clock.stamps[0] + slots / rate
-    return Clock(clock.name, stamps, absolute=True, rate=rate), doubt * (
-        abs(grid.rate / rate - 1) >= 0.01
-    )
+    stamps = clock.stamps[0] + (slots + paused) / rate
+    return replace(clock, stamps=stamps, rate=rate), "" if agrees else doubt
 
 
 def _nominal_rate(stream: dict[str, Any]) -> float:

@@ -58,6 +58,16 @@ def test_a_drifting_device_keeps_step_with_the_others(tmp_path):
     assert mf.read(file)["B1"].rate == 100.4
 
 
+def test_chunks_that_overlap_in_time_are_taken_as_even(tmp_path):
+    count = np.arange(2000)
+    late = np.random.default_rng(0).uniform(0, 0.2, 100)[count // 20]
+    chunks = [*stream(1, "A", 100, count / 100), *stream(2, "B", 100, count / 100 + late)]
+    with pytest.warns(MyofuseWarning, match="'B' stray"):
+        steadied = mf.read(write(tmp_path, *chunks))["B1"]
+    np.testing.assert_array_equal(steadied, count)
+    assert steadied.rate == pytest.approx(100, rel=2e-3)
+
+
 def test_a_lone_stream_keeps_its_stated_rate_unless_another_is_given(tmp_path):
     file = write(tmp_path, *stream(1, "A", 100, np.arange(500) / 93))
     with pytest.warns(MyofuseWarning, match="states 100 Hz.*arrived at 93 Hz"):
