@@ -24,14 +24,14 @@ def frame_moments(
     bands. `power` is 1 for the mean size, 2 for the mean square, and 0 for the signed mean. A
     frame ends at each position in `due`, and is NaN with fewer than `fewest` measured samples.
 
-    Returns shape (frames, bands, channels). Channels lie innermost so that they are vectorised.
+    Returns shape (frames, channels × bands). In `memory`, channels lie innermost, to be vectorised.
     """
     channels, each = x.shape[1], (len(sos) - shared) // bands
     first, held, started = memory[0], memory[1], memory[2]
     count, value, trunk = memory[3], memory[4], memory[5]
     sums, latest = memory[6 : 6 + bands], memory[6 + bands : 6 + 2 * bands]
     delays = memory[6 + 2 * bands :]
-    frames, frame = np.empty((len(due), bands, channels)), 0
+    frames, frame = np.empty((len(due), channels * bands)), 0
     for t in range(len(x)):
         for c in range(channels):
             if np.isfinite(x[t, c]):
@@ -53,7 +53,7 @@ def frame_moments(
         while frame < len(due) and due[frame] == t:
             for b in range(bands):
                 for c in range(channels):
-                    frames[frame, b, c] = latest[b, c]
+                    frames[frame, c * bands + b] = latest[b, c]
             frame += 1
     return frames
 

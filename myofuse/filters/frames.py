@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -58,14 +59,17 @@ class FrameMoments:
         """Return the frames that a chunk completes, shape (m, channels × bands)."""
         from myofuse.filters._frame_kernels import frame_moments
 
-        rows = 6 + 2 * self.bands + 2 * len(self.sos)
-        seen, memory = (0, np.zeros((rows, x.shape[1]))) if state is None else state
-        due, memory = due_samples(seen, len(x), self.input_rate, self.rate), memory.copy()
+        if state is None:
+            state = 0, np.zeros((6 + 2 * self.bands + 2 * len(self.sos), x.shape[1]))
+        seen, memory = state[0], state[1].copy()
+        due = due_samples(seen, len(x), self.input_rate, self.rate)
+        frames = frame_moments(np.ascontiguousarray(x, dtype=float), due, *self._options, memory)
+        return frames, (seen + len(x), memory)
+
+    @cached_property
+    def _options(self) -> tuple[Array, int, int, int, float]:
         fewest = max(0.5 * self.input_rate / self.rate, 1.0)
-        options = (self.sos, self.shared, self.bands, self.power, fewest)
-        frames = frame_moments(np.ascontiguousarray(x, dtype=float), due, *options, memory)
-        columns = frames.transpose(0, 2, 1).reshape(len(due), x.shape[1] * self.bands)
-        return columns, (seen + len(x), memory)
+        return self.sos.copy(), self.shared, self.bands, self.power, fewest
 
 
 def high_pass(cutoff: float, rate: float) -> Array:

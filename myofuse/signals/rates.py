@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,12 +41,22 @@ def due_samples(seen: int, count: int, input_rate: float, rate: float) -> NDArra
         Of the input and the output, in Hz.
     """
     ratio = input_rate / rate
-    first, last = max(int(seen / ratio) - 1, 0), math.ceil((seen + count) / ratio) + 1
-    if last - first < _FEW:  # a live chunk: plain arithmetic beats NumPy's overhead
-        due = [i for k in range(first, last) if 0 <= (i := int(k * ratio + TICK) - seen) < count]
-        return np.array(due, dtype=np.intp)
-    positions = (np.arange(first, last) * ratio + TICK).astype(np.intp) - seen
+    if count < _FEW * ratio:
+        return _due_in_live_chunk(seen, count, ratio).copy()
+    outputs = _outputs_near(seen, count, ratio)
+    positions = (np.arange(outputs.start, outputs.stop) * ratio + TICK).astype(np.intp) - seen
     return positions[(positions >= 0) & (positions < count)]
+
+
+@lru_cache(maxsize=8)  # several blocks ask about each chunk
+def _due_in_live_chunk(seen: int, count: int, ratio: float) -> NDArray[np.intp]:
+    """Do it in plain arithmetic, which for a few outputs beats NumPy's overhead."""
+    positions = [int(k * ratio + TICK) - seen for k in _outputs_near(seen, count, ratio)]
+    return np.array([i for i in positions if 0 <= i < count], dtype=np.intp)
+
+
+def _outputs_near(seen: int, count: int, ratio: float) -> range:
+    return range(max(int(seen / ratio) - 1, 0), math.ceil((seen + count) / ratio) + 1)
 
 
 @storable("signals.Hold")

@@ -15,6 +15,7 @@ from myofuse.sysid.learned.filter_bank import Compression, FilterBank
 _TIME_CONSTANTS = (0.04, 0.25)
 _PENALTY = 0.05
 _PATTERNS_KEPT = 16
+_MOST_STATES, _RANK = 200, 96
 
 
 @storable("recipes.StandIn")
@@ -31,11 +32,14 @@ class Imputation:
     covariance : ndarray, shape (states, states)
     cross : ndarray, shape (states, columns)
         The states' covariance with the compressed columns.
+    factored : bool
+        If True, both are stored small, as factors F and G with F Fᵀ and F Gᵀ their values.
     """
 
     bank: FilterBank
     covariance: Array
     cross: Array
+    factored: bool = False
     causal = True
 
     @classmethod
@@ -44,13 +48,23 @@ class Imputation:
         bank = FilterBank(Compression.fit(trials, 0.5), _TIME_CONSTANTS, 2, rate)
         states = np.vstack([run(bank, x) for x in trials])
         columns = np.nan_to_num(bank.compression(np.vstack(trials)))
-        return cls(bank, states.T @ states / len(states), states.T @ columns / len(states))
+        covariance, cross = states.T @ states / len(states), states.T @ columns / len(states)
+        if len(covariance) <= _MOST_STATES:
+            return cls(bank, covariance.astype(np.float32), cross.astype(np.float32))
+        variances, axes = np.linalg.eigh(covariance)
+        sizes, axes = np.sqrt(np.maximum(variances[-_RANK:], _PENALTY**2)), axes[:, -_RANK:]
+        return cls(
+            bank,
+            (axes * sizes).astype(np.float16),
+            (cross.T @ axes / sizes).astype(np.float16),
+            True,
+        )
 
     def step(self, x: Array, state: State) -> tuple[Array, State]:
         """Return a chunk of shape (n, columns) with every NaN replaced."""
         states, state = self.bank.step(x, state)
         missing = np.isnan(x)
-        if not missing.any():
+        if not np.count_nonzero(missing):
             return x, state
         guesses = np.zeros_like(x)
         changes = np.flatnonzero((missing[1:] != missing[:-1]).any(axis=1)) + 1
@@ -66,9 +80,12 @@ class Imputation:
     def _regress(self, absent: Mask) -> Array:
         # With every column gone for a moment, their own recent past is all that is left.
         used = np.repeat(~absent | absent.all(), len(self.covariance) // len(absent))
-        system = self.covariance[np.ix_(used, used)] + _PENALTY * np.eye(used.sum())
+        covariance, cross = self.covariance.astype(float), self.cross.astype(float)
+        if self.factored:
+            covariance, cross = covariance @ covariance.T, covariance @ cross.T
+        system = covariance[np.ix_(used, used)] + _PENALTY * np.eye(used.sum())
         weights = np.zeros((len(used), absent.sum()))
-        weights[used] = np.linalg.solve(system, self.cross[np.ix_(used, absent)])
+        weights[used] = np.linalg.solve(system, cross[np.ix_(used, absent)])
         return weights
 
     def __getstate__(self) -> dict[str, object]:

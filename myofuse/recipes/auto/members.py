@@ -151,12 +151,11 @@ def step_members(
     members: Sequence[Member], measures: Array, filled: Array, state: State
 ) -> tuple[Array, State]:
     """Return the estimates of members that were kept, shape (members, n, targets)."""
-    estimates = np.empty((len(members), len(filled), getattr(members[0].weight, "size", 1)))
-    states = list(state or [None] * len(members))
+    estimates, states = [], list(state or [None] * len(members))
     for i, member in enumerate(members):
         estimate, states[i] = member.step(measures, filled, states[i])
-        estimates[i] = estimate.reshape(len(filled), -1)
-    return estimates, states
+        estimates.append(estimate.ravel())
+    return np.array(estimates, dtype=float).reshape(len(members), len(filled), -1), states
 
 
 def weights_of(members: Sequence[Member]) -> Array:

@@ -115,7 +115,8 @@ class Pool:
         estimates, modelling = step_members(self._kept, measures, filled, modelling)
         if any_out := np.count_nonzero(faults):
             estimates[:, faults.all(axis=1)] = np.nan
-        values, spread = combine(estimates, *self._tables)
+        pooled = combine(estimates, *self._tables)
+        values, spread = pooled[0], pooled[1]
         for target, stage in self._stages:
             values[:, target], own = stage.step(values[:, target], measures, filtering.get(target))
             filtering = filtering | {target: own}

@@ -47,7 +47,7 @@ class Auto:
     """
 
     candidates: tuple[Candidate, ...] = CANDIDATES
-    fusion: HeldOutWeights = HeldOutWeights()
+    fusion: HeldOutWeights = HeldOutWeights(sharpness=2.0)
     health: SensorHealth | None = SensorHealth()
     rate: float = 50.0
     takes_several_targets = True
@@ -157,4 +157,4 @@ def _bad_channels(prepared: Prepared) -> dict[str, Fault]:
     return bad
 
 
-RECIPES = {"auto": Auto(), "auto-fast": Auto(candidates=QUICK_CANDIDATES)}
+RECIPES = {"auto": Auto(), "auto-fast": Auto(candidates=QUICK_CANDIDATES, fusion=HeldOutWeights())}

@@ -13,7 +13,7 @@ from myofuse.signals.blocks import run
 from myofuse.signals.progress import track
 
 _NEW_SHARE = 0.33  # of the frames that are refitted on: a short calibration is repeated to reach it
-_SHARPNESS = 2.5  # half that of `HeldOutWeights`, since the old weights have the other half
+_SHARPNESS = 2.0  # half that of a first fit, since the old weights have the other half
 
 
 def refit(

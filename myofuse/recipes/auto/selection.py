@@ -95,12 +95,14 @@ QUICK_CANDIDATES = (
 
 _ON_BANDS = Recurrent(steps=500, warm_up=10, weight_decay=0.3, exponent=0, noise=0.25, drift=0.1)
 _ON_WHOLES = replace(_ON_BANDS, steps=400, exponent=0.5, noise=0.15)
-_OUTDONE = ("Laguerre on logs", "kernel on roots")  # beside the networks they only cost time
+_OUTDONE = ("Laguerre on logs", "kernel on roots", "trajectory, strict", "trajectory, loose")
 
 # A network's held-out errors are those of one half-trained, and its member is five whole ones.
+# Beside the networks, one trajectory model does as well as two, and two other models add nothing.
 CANDIDATES = (
-    Candidate("networks on logs", _ON_BANDS, discount=0.7),
-    Candidate("networks on whole amplitudes", _ON_WHOLES, bands=False, discount=0.7),
+    Candidate("networks on logs", _ON_BANDS, discount=0.65),
+    Candidate("networks on whole amplitudes", _ON_WHOLES, bands=False, discount=0.65),
+    Candidate("trajectory", Trajectory(hops=0.7, moments=3000), discount=0.8),
     *(candidate for candidate in QUICK_CANDIDATES if candidate.name not in _OUTDONE),
 )
 

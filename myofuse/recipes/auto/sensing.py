@@ -65,7 +65,8 @@ class Sensing:
             frames[..., 0] -= self.centres
         if self.health is not None:
             verdicts, judging = self.health.step(x, judging)
-            frames[verdicts[:, 1::2] == 0] = np.nan
+            if np.count_nonzero(usable := verdicts[:, 1::2]) < usable.size:
+                frames[usable == 0] = np.nan
             frames[..., -1] = verdicts[:, ::2]
         elif len(frames):
             frames[..., -1], judging = self._dropouts(frames[..., 0], judging)

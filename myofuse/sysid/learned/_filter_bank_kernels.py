@@ -10,6 +10,7 @@ from myofuse.signals.arrays import Array
 from myofuse.signals.jit import kernel, subroutine
 
 _LEAST_FIT = -60.0  # so that one wild sample rules no moment out for good
+_STRANDS = 4  # neighbours share a level, and would wait on each other to add to one sum
 
 
 @kernel
@@ -49,14 +50,14 @@ def matern(products: Array, states: Array, norms: Array, length: float) -> Array
 
 @kernel
 def smooth(x: Array, decays: Array, prior: float, memory: Array) -> Array:
-    """Return weighted means of each column's past, shape (n, columns, decays, order).
+    """Return weighted means of each column's past, each column's side by side.
 
     `memory`, shape (columns, decays, order, 2), holds each one-pole filter's response to the
     samples and to their presence, and is updated. Their ratio has no start-up transient and
     passes over NaN. `prior` is the weight of an imagined zero.
     """
     columns, count, order, _ = memory.shape
-    states = np.empty((len(x), columns, count, order))
+    states = np.empty((len(x), columns * count * order))
     for t in range(len(x)):
         for c in range(columns):
             present = not np.isnan(x[t, c])
@@ -66,45 +67,97 @@ def smooth(x: Array, decays: Array, prior: float, memory: Array) -> Array:
                     total += decays[d] * (memory[c, d, k, 0] - total)
                     weight += decays[d] * (memory[c, d, k, 1] - weight)
                     memory[c, d, k, 0], memory[c, d, k, 1] = total, weight
-                    states[t, c, d, k] = total * (1 + prior) / (weight + prior)
+                    states[t, (c * count + d) * order + k] = total * (1 + prior) / (weight + prior)
     return states
+
+
+@kernel
+def compress_and_smooth(
+    u: Array, exponent: float, scales: Array, decays: Array, prior: float, memory: Array
+) -> Array:
+    """Do `compress` and then `smooth`, for the price of one call."""
+    return smooth(compress(u, exponent, scales), decays, prior, memory)
+
+
+@kernel
+def match(seen: Array, patterns: NDArray[np.float32], squares: Array, sharpness: float) -> Array:
+    """Return the log-likelihoods of a few rows, shape (n, moments), but for a term a row.
+
+    `patterns` has shape (columns, moments), and `squares` holds their squared lengths.
+    """
+    fits = np.empty((len(seen), len(squares)))
+    for t in range(len(seen)):
+        x, row, whole = seen[t], fits[t], len(patterns) // 4 * 4
+        for j in range(len(row)):
+            row[j] = -0.5 * squares[j]
+        for c in range(0, whole, 4):  # four at a time, or storing the sums takes the longest
+            a, b, d, e = x[c], x[c + 1], x[c + 2], x[c + 3]
+            p, q, r, s = patterns[c], patterns[c + 1], patterns[c + 2], patterns[c + 3]
+            for j in range(len(row)):
+                row[j] += (a * p[j] + b * q[j]) + (d * r[j] + e * s[j])
+        for c in range(whole, len(patterns)):
+            a, p = x[c], patterns[c]
+            for j in range(len(row)):
+                row[j] += a * p[j]
+        for j in range(len(row)):
+            row[j] *= 2 * sharpness
+    return fits
 
 
 @kernel
 def follow(
     fits: Array, levels: NDArray[np.uint8], hops: Array, jump: float, belief: Array
 ) -> Array:
-    """Run the forward algorithm along stored trajectories, turning `fits` into chances.
+    """Run the forward algorithm along stored trajectories, and return the next `belief`.
 
-    `fits`, shape (n, moments), holds log-likelihoods. A moment leads on by 0, 1 or 2, hops by
-    the matrix `hops` from its level to the moments at another, or jumps to any. `belief` is
-    updated: it holds the chance of each level, two zeros, and the chance of each moment.
+    `fits`, shape (n, moments), holds log-likelihoods, which become each moment's chance. A moment
+    leads on by 0, 1 or 2, hops by the matrix `hops` from its level to the moments at another, or
+    jumps to any. `belief` holds the chance of each level, two zeros, and that of each moment.
     """
-    mass, chances = belief[: len(hops)], belief[len(hops) :]
-    hopped, new = np.empty(len(hops)), np.empty(len(levels))
+    after, count = np.empty(len(belief)), len(hops)
+    hopped, masses = np.empty(count), np.empty((_STRANDS, count))
+    after[count] = after[count + 1] = 0.0
     for t in range(len(fits)):
-        row = fits[t]
-        for to in range(len(hops)):
-            arriving = jump
-            for source in range(len(hops)):
-                arriving += hops[to, source] * mass[source]
-            hopped[to] = arriving
-        best = -np.inf
-        for j in range(len(levels)):
-            best = max(best, row[j])
-            new[j] = hopped[levels[j]]
-        for j in range(len(levels)):
+        before, row = after if t else belief, fits[t]
+        for to in range(count):
+            hopped[to] = jump
+        for source in range(count):
+            for to in range(count):
+                hopped[to] += hops[source, to] * before[source]
+        best, chances = _greatest(row), before[count:]
+        for j in range(len(row)):
+            gap = row[j] - best
+            row[j] = _exp(gap if gap > _LEAST_FIT else _LEAST_FIT)
+        for strand in range(_STRANDS):
+            for level in range(count):
+                masses[strand, level] = 0.0
+        for j in range(len(row)):
             moved = 0.25 * (chances[j] + chances[j + 2]) + 0.5 * chances[j + 1]
-            new[j] = (new[j] + moved) * _exp(max(row[j] - best, _LEAST_FIT))
-        mass[:] = 0.0
-        for j in range(len(levels)):
-            mass[levels[j]] += new[j]
-        scale = 1 / mass.sum()
-        for j in range(len(levels)):
-            row[j] = chances[j + 2] = new[j] * scale
-        for level in range(len(mass)):
-            mass[level] *= scale
-    return fits
+            row[j] *= hopped[levels[j]] + moved
+            masses[j & (_STRANDS - 1), levels[j]] += row[j]
+        total = 0.0
+        for level in range(count):
+            after[level] = 0.0
+            for strand in range(_STRANDS):
+                after[level] += masses[strand, level]
+            total += after[level]
+        scale, chances = 1 / total, after[count + 2 :]
+        for level in range(count):
+            after[level] *= scale
+        for j in range(len(row)):
+            row[j] = chances[j] = row[j] * scale
+    return after
+
+
+@subroutine
+def _greatest(row: Array) -> float:
+    a = b = c = d = row[len(row) - 1]
+    for j in range(len(row) // 4):  # four chains of comparisons run side by side
+        a, b = max(a, row[4 * j]), max(b, row[4 * j + 1])
+        c, d = max(c, row[4 * j + 2]), max(d, row[4 * j + 3])
+    for j in range(len(row) // 4 * 4, len(row)):
+        a = max(a, row[j])
+    return float(max(max(a, b), max(c, d)))
 
 
 @subroutine

@@ -44,14 +44,17 @@ def _sigmoid(x: Any) -> Any:
 
 
 @kernel
-def free_run(x: Array, w: Single, u: Single, v: Single, offsets: Single, h: Array) -> Array:
-    """Return the networks' mean output, shape (n, outputs), and advance `h` in place.
+def free_run(x: Array, w: Single, u: Single, v: Array, offsets: Array, h: Array) -> Array:
+    """Return `offsets` plus the networks' outputs, shape (n, outputs), and advance `h` in place.
 
     The weights have shape (networks, sources, sinks), and the last source of `w` is the
     constant 1. `x` has shape (n, inputs), and `h` (networks, units).
     """
     inputs, units = x.shape[1], h.shape[1]
-    y = np.zeros((len(x), v.shape[2]))
+    y = np.empty((len(x), len(offsets)))
+    for t in range(len(x)):
+        for j in range(len(offsets)):
+            y[t, j] = offsets[j]
     drive, echo = np.empty(3 * units), np.empty(3 * units)
     for k in range(len(h)):
         for t in range(len(x)):
@@ -64,14 +67,12 @@ def free_run(x: Array, w: Single, u: Single, v: Single, offsets: Single, h: Arra
                 reset = _sigmoid(drive[units + j] + echo[units + j])
                 proposal = _tanh(drive[2 * units + j] + reset * echo[2 * units + j])
                 h[k, j] = proposal + keep * (h[k, j] - proposal)
-            for j in range(y.shape[1]):
-                y[t, j] += offsets[k, j]
             _add_rows(y[t], h[k], v[k])
-    return y / len(h)
+    return y
 
 
 @subroutine
-def _add_rows(total: Array, factors: Array, rows: Single) -> None:
+def _add_rows(total: Array, factors: Array, rows: NDArray[Any]) -> None:
     for i in range(len(factors)):
         factor = factors[i]
         for j in range(len(total)):

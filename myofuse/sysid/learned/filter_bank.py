@@ -59,9 +59,12 @@ class Compression:
         """Transform a chunk of shape (n, inputs)."""
         from myofuse.sysid.learned._filter_bank_kernels import compress
 
+        return compress(*self._arguments(u))
+
+    def _arguments(self, u: Array) -> tuple[Array, float, Array]:
         if u.shape[1] != len(self.gains):
             raise InvalidValueError(f"Expected {len(self.gains)} input(s), not shape {u.shape}.")
-        return compress(np.array(u, dtype=float, order="C"), float(self.exponent), self._scales)
+        return np.array(u, dtype=float, order="C"), float(self.exponent), self._scales
 
     @cached_property
     def _scales(self) -> Array:
@@ -134,13 +137,17 @@ class FilterBank:
 
     def step(self, u: Array, state: State) -> tuple[Array, State]:
         """Return the states, each input's side by side, for a chunk of shape (n, inputs)."""
-        from myofuse.sysid.learned._filter_bank_kernels import smooth
+        from myofuse.sysid.learned._filter_bank_kernels import compress_and_smooth, smooth
 
-        x = self.compression(u) if self.mixing is None else self.compression(u) @ self.mixing
-        shape = (x.shape[1], len(self.time_constants), self.order, 2)
-        memory = np.zeros(shape) if state is None else state.copy()
-        states = smooth(x, self._decays, self.prior, memory)
-        return states.reshape(len(x), -1), memory
+        if state is None:
+            width = self.n_inputs if self.mixing is None else self.mixing.shape[1]
+            state = np.zeros((width, len(self.time_constants), self.order, 2))
+        memory = state.copy()
+        if self.mixing is not None:
+            x = self.compression(u) @ self.mixing
+            return smooth(x, self._decays, self.prior, memory), memory
+        u, exponent, scales = self.compression._arguments(u)
+        return compress_and_smooth(u, exponent, scales, self._decays, self.prior, memory), memory
 
     def measured_states(self, examples: Examples) -> Array:
         """Return the states at the samples of ``examples.y``."""

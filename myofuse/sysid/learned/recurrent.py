@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -65,9 +66,16 @@ class RecurrentModel(ModelBase):
         from myofuse.sysid.learned._recurrent_kernels import free_run
 
         h = np.zeros(self.networks[1].shape[:2]) if state is None else state.copy()
+        w, recurrent, v, offsets = self._weights
+        y = free_run(self._inputs(u), w, recurrent, v, offsets, h)
+        return y if y.shape[1] > 1 else y[:, 0], h
+
+    @cached_property
+    def _weights(self) -> tuple[Any, ...]:
+        """The `networks`, with outputs that add up to the estimate."""
         w, recurrent, v, offsets = self.networks
-        y = free_run(self._inputs(u), w, recurrent, v, offsets, h) * self.scale + self.centre
-        return y.reshape(len(u), *np.shape(self.centre)), h
+        share, centre = np.divide(self.scale, len(w), dtype=float), self.centre
+        return w.copy(), recurrent.copy(), v * share, np.sum(offsets * share, axis=0) + centre
 
     def _inputs(self, u: Array) -> Array:
         return self.compression(u) if self.mixing is None else self.compression(u) @ self.mixing

@@ -20,7 +20,7 @@ _JUMPS_A_SECOND = 0.005
 _SMOOTHING_SECONDS = 0.03
 _RUN_IN_SECONDS = 1.0
 _SEGMENTS = 10
-_BLOCK_ROWS = 64
+_BLOCK_ROWS, _FEW_ROWS = 16, 4
 
 
 @storable("sysid.TrajectoryModel")
@@ -67,8 +67,8 @@ class TrajectoryModel(ModelBase):
         """Return the estimate, shape (n,), for a chunk of shape (n, inputs), and the state."""
         smoothing, belief = state or (None, None)
         seen, smoothing = self.bank.step(u, smoothing)
-        present = ~np.isnan(u) if self.skips_nan else np.ones(seen.shape, dtype=bool)
-        estimates, belief = self._follow(seen, present, belief)
+        gaps = self.skips_nan and np.count_nonzero(np.isnan(u))
+        estimates, belief = self._follow(seen, np.isnan(u) if gaps else None, belief)
         return estimates, (smoothing, belief)
 
     @cached_property
@@ -81,7 +81,7 @@ class TrajectoryModel(ModelBase):
         near = np.exp(-0.5 * ((heights[:, None] - heights) / _HOP_WIDTH) ** 2)
         reachable = np.bincount(levels.astype(np.intp), minlength=_LEVELS) @ near
         hops = self.hop * near / np.maximum(reachable, 1)
-        return levels.astype(np.uint8), hops, self.jump / len(self.values)
+        return levels.astype(np.uint8), hops.T.copy(), self.jump / len(self.values)
 
     @cached_property
     def _uniform(self) -> Array:
@@ -90,25 +90,33 @@ class TrajectoryModel(ModelBase):
         return np.concatenate([np.bincount(self._moves[0], moments, _LEVELS), [0, 0], moments])
 
     @cached_property
-    def _terms(self) -> tuple[Array, Array, Array]:
-        """The log-likelihood's linear terms, its squares, and their sums over the columns."""
+    def _terms(self) -> tuple[Array, Array]:
+        """The patterns, shape (columns, moments), and their squared lengths."""
         patterns = np.ascontiguousarray(self.patterns.T, dtype=float)
-        squares = self.sharpness * patterns**2
-        return 2 * self.sharpness * patterns, squares, squares.sum(axis=0)
+        return patterns, np.sum(patterns**2, axis=0)
 
-    def _follow(self, seen: Array, present: Mask, belief: State) -> tuple[Array, State]:
-        from myofuse.sysid.learned._filter_bank_kernels import follow
+    @cached_property
+    def _compact(self) -> NDArray[np.float32] | None:
+        """The patterns in half the memory, which is read for every live frame, if that is exact."""
+        return self._terms[0].astype(np.float32) if self.patterns.dtype == np.float16 else None
 
-        belief = (self._uniform if belief is None else belief).copy()
-        (linear, squares, whole_squares), estimates = self._terms, []
+    def _follow(self, seen: Array, absent: Mask | None, belief: State) -> tuple[Array, State]:
+        from myofuse.sysid.learned._filter_bank_kernels import follow, match
+
+        belief, (patterns, squares) = self._uniform if belief is None else belief, self._terms
+        if len(seen) < _FEW_ROWS and absent is None and self._compact is not None:
+            fits = match(seen, self._compact, squares, self.sharpness)
+            belief = follow(fits, *self._moves, belief)
+            return fits @ self.values, belief
+        absent, estimates = np.zeros(seen.shape, dtype=bool) if absent is None else absent, []
         for first in range(0, len(seen), _BLOCK_ROWS):
-            x, shown = seen[first : first + _BLOCK_ROWS], present[first : first + _BLOCK_ROWS]
-            fits = (x * shown) @ linear
-            fits -= whole_squares
-            if not shown.all():
-                gaps = ~shown.all(axis=0)
-                fits += (1.0 - shown[:, gaps]) @ squares[gaps]
-            estimates.append(follow(fits, *self._moves, belief) @ self.values)
+            x, gaps = seen[first : first + _BLOCK_ROWS], absent[first : first + _BLOCK_ROWS]
+            fits = (2 * self.sharpness * x * ~gaps) @ patterns
+            fits -= self.sharpness * squares
+            if (lacking := gaps.any(axis=0)).any():
+                fits += (self.sharpness * gaps[:, lacking]) @ patterns[lacking] ** 2
+            belief = follow(fits, *self._moves, belief)
+            estimates.append(fits @ self.values)
         return np.concatenate(estimates), belief
 
     def __str__(self) -> str:
@@ -171,7 +179,7 @@ class Trajectory(SelfValidating):
                 if len(rows := np.flatnonzero(test)):
                     first = max(rows[0] - round(_RUN_IN_SECONDS * rate), 0)
                     part = seen[first : rows[-1] + 1]
-                    estimate[rows] = rest._follow(part, np.isfinite(part), None)[0][rows - first]
+                    estimate[rows] = rest._follow(part, None, None)[0][rows - first]
         return Validated(model, examples.measured(estimates))
 
     def _kept(self, count: int) -> Mask:

@@ -82,6 +82,7 @@ def test_the_trajectory_model_is_the_forward_algorithm():
     u = efforts(0, 120)
     model = Trajectory().fit(u, lag(u[:, 0]), rate=RATE)
     count, (levels, hops, _) = len(model.values), model._moves
+    hops = hops.T
     moves = sum(p * np.eye(count, k=-k) for k, p in enumerate([0.25, 0.5, 0.25]))
     moves = moves + hops[np.ix_(levels, levels)] + model.jump / count
     belief, expected = np.full(count, 1 / count), []
