@@ -111,7 +111,7 @@ def _follow_scale(symptoms: Array, limits: Array, rise: float, memory: Array) ->
         if symptoms[c, POWER] > 0 and limits[c, 1] > 0:
             level = max(symptoms[c, POWER], symptoms[c, RECENT]) * DEAD / limits[c, 1]
             quiet = level if afresh or memory[c, 5] == 0 else min(level, rise * memory[c, 5])
-            memory[c, 5], most = quiet, max(most, level)
+            memory[c, 5], most = quiet, max(most, symptoms[c, POWER] * DEAD / limits[c, 1])
             least, second = min(least, quiet), min(second, max(least, quiet))
     if live < 2:
         return 1.0

@@ -207,8 +207,13 @@ class Model:
         """
         trials = self._as_in_training(recordings, self.inputs)
         adapted = adapt(self._runtime, self.calibration, trials)
+        # An estimate that has followed its target to another scale has left its unit behind.
+        sizes = adapted.runtime.present_correction.target_gains
+        kept = np.abs(sizes / self._runtime.present_correction.target_gains) == 1
+        units = tuple(unit if same else "" for unit, same in zip(self.units, kept, strict=True))
         return replace(
             self,
+            unit=units if self.roles.several else units[0],
             estimator=adapted.runtime.estimator,
             calibration=adapted.calibration,
             experience=adapted.runtime.experience,

@@ -73,3 +73,20 @@ def test_a_passing_fault_in_training_does_not_become_normal(trial, kind):
     check = SensorHealth().fit(x, rate=2000)
     assert check.throughout == (0, 0, 0)
     assert run(check, x)[115:175, 0].all()
+
+
+@pytest.mark.parametrize("gain", [1e-4, 5, 1e4])
+@pytest.mark.parametrize("switched", [0, 4000])
+def test_a_change_of_scale_in_all_channels_is_no_fault(check, trial, gain, switched):
+    x = matrix(trial)
+    x[switched:] = gain * (x[switched:] - x.mean(axis=0)) + x.mean(axis=0)
+    settled = switched // 40 + 25 * bool(switched)
+    assert not run(check, x)[settled:, ::2].any()
+    assert_sound_block(check, x)
+
+
+@pytest.mark.parametrize("kind", ["noise", "hum"])
+def test_a_fault_is_still_found_on_another_scale(check, trial, kind):
+    verdicts = run(check, 1000 * matrix(inject_fault(trial, "emg2", kind, start=3)))
+    assert not verdicts[:, [0, 4]].any()
+    assert (verdicts[250:, 2] == Fault[kind.upper()]).all()

@@ -10,10 +10,11 @@ from myofuse.model.trust.explanation import orders
 from myofuse.model.trust.inspection import remembered_gain
 from myofuse.model.trust.matching import Match, Order
 from myofuse.model.trust.sitting import Move, Sitting
+from myofuse.signals.arrays import Mask
 
 _MOST_MOMENTS, _MOST_TURNS = 2000, 30
 # The share of the error that a further change must get under:
-_WORTH_GAINS, _WORTH_ORDER, _WORTH_RESCALING, _WORTH_A_GUESS = 1.0, 0.9, 0.7, 0.97
+_WORTH_ORDER, _WORTH_RESCALING, _WORTH_A_GUESS = 0.9, 0.7, 0.97
 _POOR, _USELESS = 0.5, 0.8  # errors, over the target's standard deviation
 _FAR_SCALE, _FOLLOWS = 2.0, 0.6  # a slope and a correlation, of the target on its estimate
 
@@ -40,17 +41,20 @@ def from_inputs(sitting: Sitting) -> Move:
 def by_error(sitting: Sitting, stale: Move) -> Choice:
     """Return the change with the least held-out error. `stale` is no change, tried."""
     blind = from_inputs(sitting)
+    blind = stale if blind.changes_nothing else sitting.tried(blind)
     best = _of_inputs(sitting, stale, blind)
-    if best.move.loss > _POOR and (rescaled := _with_targets_rescaled(sitting, stale, blind)):
-        rival = _of_inputs(rescaled, rescaled.tried(rescaled.nothing), blind)
-        if rival.move.loss < _WORTH_RESCALING * min(best.move.loss, 1):
+    if blind.loss > _POOR and (rescaled := _with_targets_rescaled(sitting, blind)):
+        rival = _of_inputs(rescaled, rescaled.tried(rescaled.nothing), rescaled.tried(blind))
+        # Swapping opposed muscles mimics a change of sign, but then the inputs do not show it.
+        contrived = (best.move.sources != blind.sources).any()
+        if rival.move.loss < (1 if contrived else _WORTH_RESCALING) * min(best.move.loss, 1):
             return rival
     return best
 
 
 def _of_inputs(sitting: Sitting, stale: Move, blind: Move) -> Choice:
     if sitting.runtime.experience is None:
-        return Choice(sitting, _by_trial_and_error(sitting, stale, blind))
+        return Choice(sitting, _by_trial_and_error(sitting, blind))
     return _by_matching(sitting, stale, blind)
 
 
@@ -71,25 +75,32 @@ def _by_matching(sitting: Sitting, stale: Move, blind: Move) -> Choice:
     )
     match = Match.find(experience, levels, outcomes)
 
-    def tried(sources: Order, *, common: bool = False) -> Move:
-        rows = np.ones_like(in_first), ~in_first, in_first
-        whole, *by_half = (Move(sources, match.gains(sources, r, common=common)) for r in rows)
-        return sitting.tried(whole, by_half)
+    def learned(sources: Order, rows: Mask | bool = True, *, common: bool = False) -> Move:
+        return Move(sources, match.gains(sources, rows, common=common))
 
-    unmoved, several = stale.sources, experience.amplitudes.sum() > 1
-    moves = [tried(unmoved, common=True), *([tried(unmoved)] if several else [])]
-    best = _better(stale, moves, _WORTH_GAINS)
-    rivals = {
-        tuple(order): order
-        for order in (*match.rival_orders(runtime.wiring.movable), blind.sources)
-    }
-    rivals.pop(tuple(unmoved), None)
-    best = _better(best, [tried(order) for order in rivals.values()], _WORTH_ORDER)
+    def held_out(sources: Order, *, common: bool = False) -> Move:
+        by_half = [learned(sources, rows, common=common) for rows in (~in_first, in_first)]
+        return sitting.tried(learned(sources, common=common), by_half)
+
+    # A refit needs old and new data on one scale, even where the old fit does worse on it.
+    refits = getattr(runtime.estimator, "adapt", None) is not None
+    unmoved, best = stale.sources, held_out(stale.sources, common=True)
+    best = best if refits else _better(stale, [best])
+    if experience.amplitudes.sum() > 1:
+        best = _better(best, [held_out(unmoved)])
+    others = {tuple(o): o for o in (*match.rival_orders(runtime.wiring.movable), blind.sources)}
+    if rivals := [sitting.tried(learned(o)) for o in others.values() if (o != unmoved).any()]:
+        # Half a calibration gives gains too rough to tell orders apart, so all are given the whole.
+        holder = _better(best, [sitting.tried(learned(unmoved))])
+        winner = _better(holder, rivals, _WORTH_ORDER)
+        if winner is not holder and not (refits and winner.loss > _USELESS):
+            plain = [] if refits else [sitting.tried(Move(winner.sources, stale.gains))]
+            best = _better(held_out(winner.sources), plain)
     dead = best.sources[match.lifeless(best.sources)]
     return Choice(sitting, best, tuple(runtime.wiring.names[i] for i in dead))
 
 
-def _by_trial_and_error(sitting: Sitting, stale: Move, blind: Move) -> Move:
+def _by_trial_and_error(sitting: Sitting, blind: Move) -> Move:
     """Return the common gain and the turn with the least error, for a model with no experience."""
 
     def scan(best: Move, factors: Sequence[float]) -> Move:
@@ -97,7 +108,7 @@ def _by_trial_and_error(sitting: Sitting, stale: Move, blind: Move) -> Move:
         moves = [sitting.tried(sitting.scaled(gain * factor, best.sources)) for factor in factors]
         return _better(best, moves, _WORTH_A_GUESS)
 
-    best = stale if blind.changes_nothing else sitting.tried(blind)
+    best = blind
     if best.loss > _USELESS:  # any scale is possible
         best = scan(best, [10 ** (k / 2) for k in range(-12, 13) if k])
     best = scan(best, [0.5, 2])
@@ -108,9 +119,9 @@ def _by_trial_and_error(sitting: Sitting, stale: Move, blind: Move) -> Move:
     return best
 
 
-def _with_targets_rescaled(sitting: Sitting, stale: Move, blind: Move) -> Sitting | None:
+def _with_targets_rescaled(sitting: Sitting, blind: Move) -> Sitting | None:
     """Return the sitting with a new unit, zero or sign for each target that seems to have one."""
-    y, guess = (stale if blind.changes_nothing else sitting.tried(blind)).pairs
+    y, guess = blind.pairs
     gains, offsets = np.ones(y.shape[1]), np.zeros(y.shape[1])
     for k, known in enumerate(np.isfinite(y + guess).T):
         a, b = y[known, k], guess[known, k]
@@ -129,6 +140,6 @@ def _with_targets_rescaled(sitting: Sitting, stale: Move, blind: Move) -> Sittin
     return Sitting(replace(sitting.runtime, correction=correction), sitting.recordings)
 
 
-def _better(holder: Move, rivals: Sequence[Move], share: float) -> Move:
+def _better(holder: Move, rivals: Sequence[Move], share: float = 1.0) -> Move:
     best = min(rivals, key=lambda move: move.loss, default=holder)
     return best if best.loss < share * holder.loss else holder

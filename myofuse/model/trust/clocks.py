@@ -30,6 +30,7 @@ _RIDGE = 0.01
 _BEYOND_DOUBT, _BEYOND_RIVALS = 0.65, 0.45  # of what is unexplained at any plausible delay
 _QUICK_CYCLE, _SLOW_JOINT, _SECONDS_TO_OBJECT = 2.5, 1.5, 13.0  # seconds
 _SLOW_JOINT_FIT = 0.58
+_PLATEAU, _PLATEAU_STEPS = 0.8, 10  # seconds from the peak, and how sparsely it is listed
 
 
 @storable("recipes.Offset")
@@ -210,7 +211,12 @@ def _peak(lags: Array, fits: Array, seconds: float) -> Offset | None:
         lag += float(_STEP * (fits[best - 1] - fits[best + 1]) / (2 * bend))
     peaks = find_peaks(fits, height=near, prominence=0.05)[0]
     others = sorted((i for i in peaks if i != best), key=lambda i: abs(lags[i]))
-    rivals = tuple(round(float(lags[i]) - MUSCLE_DELAY, 3) for i in others)
+    # Channels that peak at different phases of a cycle fit at any delay, with no second peak.
+    level = [
+        i for i in np.flatnonzero(fits >= near)[::_PLATEAU_STEPS] if abs(lags[i] - lag) > _PLATEAU
+    ]
+    alike = others or sorted(level, key=lambda i: abs(lags[i]))
+    rivals = tuple(round(float(lags[i]) - MUSCLE_DELAY, 3) for i in alike)
     fit = float(np.clip(fits[best], 0, 1))
     plausible = fits[(lags >= _PLAUSIBLE[0] - 1e-9) & (lags <= _PLAUSIBLE[1])].max()
     # An angle can mimic an offset. In a quick cycle a muscle may act at any phase, a limb under

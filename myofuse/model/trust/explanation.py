@@ -150,7 +150,11 @@ class _Search:
         own = self._features(self.unmoved, self._everywhere(self.coarse))
         new, old = (_ends(z[:, : self.count][:, self.muscles]) for z in (own, experience.moments))
         rest, peak = new - old
-        self.ends_agree = bool(rest * peak > 0 and min(abs(rest), abs(peak)) > _LEAST_SCALE / 2)
+        self.ends_agree = bool(
+            rest * peak > 0
+            and min(abs(rest), abs(peak)) > _LEAST_SCALE / 2
+            and abs(rest) > abs(peak) / 2
+        )
         self.lively = bool(np.ptp(new) > 0.4 * np.ptp(old))
 
     def suffices(self, rival: Explanation, best: Explanation, share: float = _CLEARLY) -> bool:
@@ -246,4 +250,4 @@ def _ends(features: NDArray[np.floating]) -> Array:
     measured = features[:, np.isfinite(features).any(axis=0)]
     if not measured.size:
         return np.zeros(2)
-    return np.asarray(np.median(np.nanquantile(measured, [0.05, 0.95], axis=0), axis=1))
+    return np.asarray(np.median(np.nanquantile(measured, [0.02, 0.95], axis=0), axis=1))

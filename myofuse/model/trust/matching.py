@@ -58,7 +58,7 @@ class Match:
         weights = 1 / (1 + (gaps / _ALIKE**2) ** 2)
         return cls(experience, levels.reshape(shape), expected.reshape(shape), weights)
 
-    def gains(self, sources: Order, rows: Mask, *, common: bool = False) -> Array:
+    def gains(self, sources: Order, rows: Mask | bool, *, common: bool = False) -> Array:
         """Return the gains that match the marked moments: one a channel, or one for all muscles."""
         muscles, weights = self.experience.amplitudes, self.weights * rows
         # Rest is mostly the amplifier's noise, which a moved electrode leaves as it was.
@@ -85,7 +85,7 @@ class Match:
     def rival_orders(self, movable: Mask) -> list[Order]:
         """Return orders in which the channels wax and wane more as expected than they do now."""
         unmoved = np.arange(len(movable))
-        z = self._features(unmoved, np.log(self.gains(unmoved, self.weights > 0)))
+        z = self._features(unmoved, np.log(self.gains(unmoved, True)))
         ring, costs = np.flatnonzero(movable), np.zeros((len(movable),) * 2)
         for i in ring:
             costs[i] = (

@@ -15,7 +15,7 @@ from myofuse.signals.arrays import Array
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.recording import Recording
 
-_LEAST_SECONDS = 2.0
+_LEAST_SECONDS = 1.0
 _RUN_UP_SECONDS = 1.0  # lets the filters settle before a held-out span
 _NO_ESTIMATE = 2.0  # what it counts as, in standard deviations of the target
 
