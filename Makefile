@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint format bench constraints
+.PHONY: demo test lint format bench accuracy constraints
 
 demo: $(VENV)/.runtime  ## Fit and test on a simulated recording; results go to myofuse-demo/
 	$(BIN)/myofuse demo
@@ -24,6 +24,9 @@ format: $(VENV)/.dev
 bench: $(VENV)/.dev  ## Ours beside each peer; TOPICS="auto sysid" picks some
 	$(BIN)/python -m benchmarks $(TOPICS)
 
+accuracy: $(VENV)/.rivals  ## The tables of docs/accuracy.md; ARGS="--help" says how to pick some
+	@$(BIN)/python -m benchmarks.accuracy $(ARGS)
+
 constraints: $(VENV)/.dev  ## Pin the versions that are installed now
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
 
@@ -36,4 +39,8 @@ $(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable ".[dev]"
+	touch $@ $(VENV)/.runtime
+
+$(VENV)/.rivals: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[rivals]"
 	touch $@ $(VENV)/.runtime

@@ -1,0 +1,164 @@
+"""Score one method on one task. A method is a baseline, a rival, or the name of a recipe."""
+
+import time
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import myofuse as mf
+from benchmarks.accuracy import baselines, rivals
+from benchmarks.accuracy.changes import CALIBRATION_SECONDS
+from benchmarks.accuracy.tasks import (
+    Predictor,
+    Task,
+    Trial,
+    cut,
+    grid,
+    inputs,
+    measured,
+    table,
+    targets,
+)
+
+YARDSTICKS = {
+    "plain": baselines.plain,
+    "lagged": baselines.lagged,
+    "trees": rivals.trees,
+    "gru": rivals.gru,
+}
+FAULTS = ("flat", "rail", "noise", "hum", "nan")
+
+Figures = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A model of myofuse, as a `Predictor`."""
+
+    model: mf.Model
+
+    def __call__(self, trial: Trial, times: np.ndarray) -> np.ndarray:
+        return _on_grid(self.model.predict(trial), times)
+
+    def coverage(self, trials: Sequence[Trial]) -> float:
+        """The share of measured samples inside the 90 % interval, as the mean over the trials."""
+        shares = []
+        for trial in trials:
+            bounds, y = self.model.predict_interval(inputs(trial), 0.9), targets(trial)
+            low, high = (_on_grid(bound, grid(trial)) for bound in bounds)
+            shares.append(((low <= y) & (y <= high))[measured(y)].mean())
+        return float(np.mean(shares))
+
+    def objects_to(self, trial: Trial) -> bool:
+        return not self.model.check(inputs(trial)).ok
+
+
+def fit(task: Task, method: str) -> Predictor:
+    if method in YARDSTICKS:
+        return YARDSTICKS[method](task)
+    roles = {role: names for role in ("emg", "gyro", "mmg") if (names := task.names(role))}
+    names = task.names("y")
+    trials, target = [mf.Recording(t) for t in task.train], names if len(names) > 1 else names[0]
+    return Fitted(mf.fit(trials, target=target, recipe=method, **roles))
+
+
+def measure(task: Task, method: str, parts: Collection[str]) -> dict[str, Figures]:
+    """The figures of each of `parts`, all from one fit."""
+    start = time.process_time()
+    predict = fit(task, method)
+    seconds = time.process_time() - start
+    ways = {
+        "error": lambda: {
+            **errors(predict, task.test),
+            "causal": float(is_causal(predict, inputs(task.test[0]))),
+            "fit_seconds": seconds,
+        },
+        "interval": lambda: {"cover": predict.coverage(task.test)},
+        "faults": lambda: _under_faults(predict, task),
+        "sitting": lambda: _in_another_sitting(predict, task, method),
+    }
+    return {part: ways[part]() for part in parts}
+
+
+def errors(predict: Predictor, trials: Sequence[Trial]) -> Figures:
+    """RMSE, RMSE over the standard deviation, and r, of the trials pooled. NaN stays visible."""
+    y = np.vstack([targets(trial) for trial in trials])
+    estimate = np.vstack([predict(inputs(trial), grid(trial)) for trial in trials])
+    y, estimate = y[measured(y)].T, estimate[measured(y)].T
+    rmse = np.sqrt(np.mean((y - estimate) ** 2, axis=1))
+    r = np.mean([np.corrcoef(a, b)[0, 1] for a, b in zip(y, estimate, strict=True)])
+    return {"error": geomean(rmse / y.std(axis=1)), "rmse": float(rmse.mean()), "r": float(r)}
+
+
+def geomean(values: Collection[float]) -> float:
+    return float(np.exp(np.log(np.asarray(values)).mean()))
+
+
+def is_causal(predict: Predictor, trial: Trial) -> bool:
+    """Whether the estimate of the first half stays the same without the second half."""
+    half = {name: mf.Signal(s.values[: len(s) // 2], s.rate) for name, s in trial.items()}
+    whole = predict(trial, grid(half))
+    return bool(abs(predict(half, grid(half)) - whole).max() <= 1e-6 * np.ptp(whole))
+
+
+def spoil(trial: Trial, name: str, fault: str) -> Trial:
+    """The trial with one electrode failing, from a third of the way through to the end."""
+    x, rate = trial[name].values.copy(), trial[name].rate
+    level, tail = x.mean(), x[len(x) // 3 :]
+    peak = abs(x - level).max()
+    match fault:
+        case "flat":
+            tail[:] = level
+        case "rail":
+            tail[:] = level + 20 * peak
+        case "noise":
+            tail += 3 * peak * np.random.default_rng(0).standard_normal(len(tail))
+        case "hum":
+            tail += 3 * peak * np.sin(2 * np.pi * 50.1 * np.arange(len(tail)) / rate)
+        case "nan":
+            tail[:] = np.nan
+    return {**trial, name: mf.Signal(x, rate)}
+
+
+def _under_faults(predict: Predictor, task: Task) -> Figures:
+    """The error with each electrode failing in turn, over the error with none failing."""
+
+    def error(name: str, fault: str) -> float:
+        return errors(predict, [spoil(trial, name, fault) for trial in task.test])["error"]
+
+    sound, emg = errors(predict, task.test)["error"], task.names("emg")
+    return {fault: float(np.mean([error(name, fault) for name in emg])) / sound for fault in FAULTS}
+
+
+def _in_another_sitting(stale: Predictor, task: Task, method: str) -> Figures:
+    """Errors on a new sitting's later trials, after each way of using its first."""
+    first, *later = task.test
+    calibration = cut(first, 0, CALIBRATION_SECONDS)
+
+    def fitted_on(*trials: Trial) -> Predictor:
+        return fit(replace(task, train=trials), method)
+
+    def scored(**ways: Predictor) -> Figures:
+        return {way: errors(predict, later)["error"] for way, predict in ways.items()}
+
+    if not isinstance(stale, Fitted):
+        return scored(stale=stale, pooled=fitted_on(*task.train, calibration))
+    adapted = Fitted(stale.model.adapt(mf.Recording(calibration)))
+    figures = scored(
+        stale=stale,
+        blind=Fitted(stale.model.adapt(mf.Recording(inputs(first)))),
+        adapted=adapted,
+        refit=fitted_on(calibration),
+        fresh=fitted_on(first),
+    )
+    harmful = figures["stale"] > 1.5 * figures["adapted"]
+    return figures | {
+        "cover": adapted.coverage(later),
+        "told": float(stale.objects_to(later[0])) if harmful else np.nan,
+        "cried": float(fitted_on(*task.train[:-1]).objects_to(task.train[-1])),
+    }
+
+
+def _on_grid(estimate: mf.Signal | mf.Recording, times: np.ndarray) -> np.ndarray:
+    return table([estimate] if isinstance(estimate, mf.Signal) else [*estimate.values()], times)

@@ -1,0 +1,164 @@
+"""What a user might pick instead of myofuse: boosted trees, and a recurrent network.
+
+Neither is tuned to a set. They need the extra ``rivals``.
+"""
+
+import os
+
+import numpy as np
+from scipy.signal import lfilter
+
+from benchmarks.accuracy.baselines import highpass
+from benchmarks.accuracy.tasks import (
+    GRID_HZ,
+    Predictor,
+    Task,
+    Trial,
+    grid,
+    latest,
+    measured,
+    table,
+    targets,
+)
+from myofuse import Signal
+
+NEEDS = {"trees": ("lightgbm",), "gru": ("jax", "optax")}
+
+_UNITS, _BATCH, _CROP = 32, 16, 3 * GRID_HZ
+
+
+class _Features:
+    """Logs of mean absolute value and waveform length over 40 ms, and gyroscopes, standardised."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        seen = np.vstack([self._amplitudes(trial, grid(trial)) for trial in task.train])
+        self.floor = 0.5 * np.quantile(seen, 0.1, axis=0) + 0.01 * seen.mean(axis=0) + 1e-30
+        seen = np.vstack([self._unscaled(trial, grid(trial)) for trial in task.train])
+        self.mean, self.scale = seen.mean(axis=0), seen.std(axis=0) + 1e-12
+
+    def __call__(self, trial: Trial, times: np.ndarray) -> np.ndarray:
+        return (self._unscaled(trial, times) - self.mean) / self.scale
+
+    def _unscaled(self, trial: Trial, times: np.ndarray) -> np.ndarray:
+        rates = [latest(trial[name], times) for name in self.task.names("gyro")]
+        return np.column_stack([np.log(self._amplitudes(trial, times) + self.floor), *rates])
+
+    def _amplitudes(self, trial: Trial, times: np.ndarray) -> np.ndarray:
+        means = []
+        for name in self.task.names("emg") + self.task.names("mmg"):
+            parts, rate = [np.nan_to_num(trial[name].values)], trial[name].rate
+            if self.task.raw and name.startswith("emg"):
+                x = highpass(parts[0], 20, rate)
+                parts = [x, np.diff(x, prepend=x[0])]
+            count = round(0.04 * rate)
+            means += [Signal(lfilter(np.ones(count) / count, 1, abs(x)), rate) for x in parts]
+        return table(means, times)
+
+
+def trees(task: Task) -> Predictor:
+    """LightGBM on the features, smoothed over four spans."""
+    import lightgbm
+
+    features = _Features(task)
+
+    def design(trial: Trial, times: np.ndarray) -> np.ndarray:
+        x = features(trial, times)
+        decays = np.exp(-1 / (GRID_HZ * np.array([0.05, 0.15, 0.4, 1.0])))
+        smooth = [lfilter([1 - a], [1, -a], x - x[0], axis=0) + x[0] for a in decays]
+        return np.hstack([*smooth, smooth[0] - smooth[1], smooth[1] - smooth[2]])
+
+    x = np.vstack([design(trial, grid(trial)) for trial in task.train])
+    y = np.vstack([targets(trial) for trial in task.train])
+    x, y = x[measured(y)], y[measured(y)]
+    options = {
+        "learning_rate": 0.05, "num_leaves": 16, "feature_fraction": 0.3, "extra_trees": True,
+        "max_bin": 63, "num_threads": 1, "verbose": -1,
+    }  # fmt: skip
+    boosters = [lightgbm.train(options, lightgbm.Dataset(x, column), 300) for column in y.T]
+
+    def predict(trial: Trial, times: np.ndarray) -> np.ndarray:
+        rows = design(trial, times)
+        return np.column_stack([booster.predict(rows, num_threads=1) for booster in boosters])
+
+    return predict
+
+
+def gru(task: Task) -> Predictor:
+    """One layer of gated recurrent units, trained by AdamW on noisy crops of 3 s."""
+    os.environ.setdefault("NPROC", "1")  # the size of XLA's pool of threads
+    import jax
+    import optax
+
+    features, rng = _Features(task), np.random.default_rng(0)
+    xs = [features(trial, grid(trial)) for trial in task.train]
+    ys = [targets(trial) for trial in task.train]
+    mean, scale = np.nanmean(np.vstack(ys), axis=0), np.nanstd(np.vstack(ys), axis=0)
+    ys = [(y - mean) / scale for y in ys]
+    steps = int(np.clip(sum(map(len, xs)) / 20, 600, 2000))
+    adam = optax.adamw(optax.cosine_decay_schedule(1e-2, steps), weight_decay=0.05)
+    optimiser, run = optax.chain(optax.clip_by_global_norm(1), adam), jax.jit(_run)
+
+    @jax.jit
+    def update(weights, state, x, y, known):
+        def loss(weights):
+            return (known * (run(weights, x) - y) ** 2).sum() / (known.sum() + 1)
+
+        change, state = optimiser.update(jax.grad(loss)(weights), state, weights)
+        return optax.apply_updates(weights, change), state
+
+    weights = _first_weights(xs[0].shape[1], len(mean), rng)
+    state = optimiser.init(weights)
+    for _ in range(steps):
+        weights, state = update(weights, state, *_noisy_crops(xs, ys, rng))
+
+    def predict(trial: Trial, times: np.ndarray) -> np.ndarray:
+        x = np.pad(
+            features(trial, times), ((0, -len(times) % 512), (0, 0))
+        )  # few shapes to compile
+        return np.asarray(run(weights, np.float32(x[:, None])))[: len(times), 0] * scale + mean
+
+    return predict
+
+
+def _first_weights(width: int, outputs: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    def drawn(rows: int, columns: int) -> np.ndarray:
+        return np.float32(rng.normal(0, rows**-0.5, (rows, columns)))
+
+    return {
+        "w": drawn(width, 3 * _UNITS),
+        "u": drawn(_UNITS, 3 * _UNITS),
+        "b": np.float32(np.repeat([2, 0, 0], _UNITS)),  # units start out keeping their state
+        "out": 0.1 * drawn(_UNITS, outputs),
+        "offset": np.zeros(outputs, np.float32),
+    }
+
+
+def _run(weights, x):
+    """The network's output for `x` of shape (time, batch, features)."""
+    import jax
+    import jax.numpy as jnp
+
+    def step(state, drive):
+        driven, fed_back = jnp.split(drive, 3, 1), jnp.split(state @ weights["u"], 3, 1)
+        keep, recall = (jax.nn.sigmoid(driven[i] + fed_back[i]) for i in (0, 1))
+        state = keep * state + (1 - keep) * jnp.tanh(driven[2] + recall * fed_back[2])
+        return state, state
+
+    rest = jnp.zeros((x.shape[1], _UNITS))
+    states = jax.lax.scan(step, rest, x @ weights["w"] + weights["b"])[1]
+    return states @ weights["out"] + weights["offset"]
+
+
+def _noisy_crops(
+    xs: list[np.ndarray], ys: list[np.ndarray], rng: np.random.Generator
+) -> tuple[np.ndarray, ...]:
+    """A batch of features, of targets, and of whether each target was measured."""
+    lengths = np.array([len(x) for x in xs])
+    span = min(_CROP, lengths.min())
+    trials = rng.choice(len(xs), _BATCH, p=lengths / lengths.sum())
+    starts = rng.integers(-span // 2, lengths[trials] - span // 2).clip(0, lengths[trials] - span)
+    crops = list(zip(trials, starts, strict=True))
+    x, y = (np.stack([v[i][k : k + span] for i, k in crops], axis=1) for v in (xs, ys))
+    x = x + rng.normal(0, 0.15, x.shape) + rng.normal(0, 0.1, (1, *x.shape[1:]))
+    return np.float32(x), np.float32(np.nan_to_num(y)), np.float32(np.isfinite(y))
