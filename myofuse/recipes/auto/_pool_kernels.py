@@ -5,7 +5,7 @@ import numpy as np
 from myofuse.signals.arrays import Array
 from myofuse.signals.jit import kernel
 
-_MARGIN, _RAMP, _REACH = 0.1, 0.4, 2.0  # in training ranges
+_MARGIN, _RAMP, _REACH = 0.2, 0.3, 2.0  # in training ranges
 
 
 @kernel

@@ -111,6 +111,8 @@ class Member:
     family : ModelFamily or None
         What fits it anew when the pool adapts. None if a file cannot hold that.
     extrapolation : Extrapolation or None
+    discount : float
+        As in `Candidate`.
     """
 
     name: str
@@ -122,6 +124,7 @@ class Member:
     reason: str = ""
     family: ModelFamily | None = None
     extrapolation: Extrapolation | None = None
+    discount: float = 1.0
 
     @property
     def causal(self) -> bool:

@@ -14,7 +14,7 @@ from myofuse.model.protocol import Estimates
 from myofuse.model.training import TrainingData
 from myofuse.recipes.auto.gyro_stage import GyroStage, fit_gyro_stage
 from myofuse.recipes.auto.imputation import Imputation
-from myofuse.recipes.auto.members import Member, pooling_tables, step_members
+from myofuse.recipes.auto.members import Member, pooling_tables, step_members, weights_of
 from myofuse.recipes.auto.memory import Memory
 from myofuse.recipes.auto.refit import refit
 from myofuse.recipes.auto.sensing import MeasureLayout, with_health_renewed
@@ -51,6 +51,8 @@ class Pool:
     calibration : Calibration
     memory : Memory or None
         None in a file from release 0.1.
+    lead : int
+        How often the members first run on a trial's first frame, so that they start settled.
     notes : tuple of str
         For the summary, such as what the latest adaptation changed.
     """
@@ -66,6 +68,7 @@ class Pool:
     left_out: dict[str, str]
     calibration: Calibration
     memory: Memory | None = None
+    lead: int = 0
     notes: tuple[str, ...] = ()
 
     @property
@@ -112,6 +115,9 @@ class Pool:
         imputing, modelling, filtering = state or (None, None, dict[int, State]())
         measures, faults = self._layout.split(frames.values)
         filled, imputing = self.stand_in.step(measures, imputing)
+        if state is None and self.lead:
+            first = np.zeros(self.lead, dtype=np.intp)
+            modelling = step_members(self._kept, measures[first], filled[first], None)[1]
         estimates, modelling = step_members(self._kept, measures, filled, modelling)
         if any_out := np.count_nonzero(faults):
             estimates[:, faults.all(axis=1)] = np.nan
@@ -194,10 +200,11 @@ def settle(
         estimates = trials.by_trial(values[:, target])
         stages[target], estimates = fit_gyro_stage(axes, trials.alone(target), measures, estimates)
         values[:, target] = np.concatenate(estimates)
+    leeway = np.sqrt([member.discount for member in kept]) @ weights_of(kept)
     return {
         "members": members,
         "gyro": tuple(stages) if trials.shape else stages[0],
         "limits": tuple(trials.shaped(limits)),
         "base_spread": trials.shaped(base),
-        "calibration": trials.calibrate(values, np.hypot(disagreement, base)),
+        "calibration": trials.calibrate(values, np.hypot(disagreement, base), leeway),
     }

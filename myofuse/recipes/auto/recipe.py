@@ -24,6 +24,7 @@ from myofuse.signals.errors import InvalidValueError, warn
 from myofuse.signals.threads import one_blas_thread
 
 _SLOWEST_WHOLE_EMG = 120.0  # Hz; slower, most of raw EMG's band is lost or folded
+_LEAD_SECONDS = 0.2
 _RUN_IN_SECONDS = 0.06  # the first frame holds one sample, which has no amplitude
 
 
@@ -81,6 +82,7 @@ class Auto:
                 without=without,
                 left_out=left_out,
                 memory=Memory.of(filled, trials.by_trial(trials.y), self.rate),
+                lead=round(_LEAD_SECONDS * self.rate),
                 **settle(members, held_out, trials.limits, trials, measures, axes),
             )
 

@@ -48,7 +48,8 @@ class Candidate:
     most_channels : int, optional
         With more input channels than this it is not tried, being too slow.
     discount : float
-        It is weighed as if its held-out errors were this many times their size.
+        It is weighed as if its held-out errors were this many times their size, and intervals
+        allow for half of that.
     extrapolates : bool
         If True, the pool follows it where it goes well beyond the training range. Give this to
         one candidate, which should be close to linear.
@@ -71,13 +72,32 @@ class Candidate:
             require_part("filter", self.filter, "Butterworth()")
 
 
-QUICK_CANDIDATES = (
+_LINEAR = (
     Candidate("Laguerre on amplitudes", Laguerre(exponent=1)),
     Candidate("Laguerre on roots", Laguerre(), extrapolates=True),
-    Candidate("Laguerre on logs", Laguerre(exponent=0)),
-    Candidate("kernel on roots", Kernel()),
+)
+_KERNELS = (
     Candidate("kernel on logs, short memory", Kernel(exponent=0, time_constants=(0.03, 0.1))),
     Candidate("kernel on whole amplitudes", Kernel(), bands=False),
+)
+_ON_BANDS = Recurrent(steps=500, warm_up=10, weight_decay=0.3, exponent=0, noise=0.25, drift=0.1)
+_ON_WHOLES = replace(_ON_BANDS, steps=400, exponent=0.5, noise=0.15)
+
+# A network's held-out errors are those of one half-trained, and its member is five whole ones.
+# A trajectory model's are those of one with fewer repetitions to follow.
+CANDIDATES = (
+    *_LINEAR,
+    *_KERNELS,
+    Candidate("trajectory", Trajectory(hops=0.7, moments=3000), discount=0.8),
+    Candidate("networks on logs", _ON_BANDS, discount=0.65),
+    Candidate("networks on whole amplitudes", _ON_WHOLES, bands=False, discount=0.65),
+)
+
+QUICK_CANDIDATES = (
+    *_LINEAR,
+    Candidate("Laguerre on logs", Laguerre(exponent=0)),
+    Candidate("kernel on roots", Kernel()),
+    *_KERNELS,
     Candidate("trajectory, strict", Trajectory(emphasis=0)),
     Candidate("trajectory, loose", Trajectory(emphasis=0.5, hops=1.0)),
     Candidate(
@@ -91,19 +111,6 @@ QUICK_CANDIDATES = (
         on_trial=True,
         most_channels=4,
     ),
-)
-
-_ON_BANDS = Recurrent(steps=500, warm_up=10, weight_decay=0.3, exponent=0, noise=0.25, drift=0.1)
-_ON_WHOLES = replace(_ON_BANDS, steps=400, exponent=0.5, noise=0.15)
-_OUTDONE = ("Laguerre on logs", "kernel on roots", "trajectory, strict", "trajectory, loose")
-
-# A network's held-out errors are those of one half-trained, and its member is five whole ones.
-# Beside the networks, one trajectory model does as well as two, and two other models add nothing.
-CANDIDATES = (
-    Candidate("networks on logs", _ON_BANDS, discount=0.65),
-    Candidate("networks on whole amplitudes", _ON_WHOLES, bands=False, discount=0.65),
-    Candidate("trajectory", Trajectory(hops=0.7, moments=3000), discount=0.8),
-    *(candidate for candidate in QUICK_CANDIDATES if candidate.name not in _OUTDONE),
 )
 
 
@@ -130,7 +137,9 @@ def fit_candidates(
     for c, (member, own), weight, error in zip(
         tried, fits, weights, trials.errors(held_out), strict=True
     ):
-        member = replace(member, weight=trials.shaped(weight), error=trials.shaped(error))
+        member = replace(
+            member, weight=trials.shaped(weight), error=trials.shaped(error), discount=c.discount
+        )
         if c.extrapolates and (beyond := Extrapolation.fit(own, trials.y)).trust.any():
             member = replace(member, extrapolation=beyond)
         elif not weight.any():

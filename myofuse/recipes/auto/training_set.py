@@ -124,13 +124,13 @@ class TrainingSet:
         squares = np.mean((estimates - self.y) ** 2, axis=-2, where=known)
         return np.asarray(np.sqrt(squares) / np.std(self.y, axis=0, where=known))
 
-    def calibrate(self, held_out: Array, spread: Array) -> Calibration:
-        """Return the errors of estimates that are laid out as `y`."""
+    def calibrate(self, held_out: Array, spread: Array, leeway: Array) -> Calibration:
+        """Return the errors of estimates that are laid out as `y`. Intervals get `leeway`."""
         estimates = Estimates(self.shaped(held_out), spread=self.shaped(spread))
         errors = Calibration.measure([estimates], [self.shaped(self.y)], held_out=True)
         # The folds of a short recording resemble each other more than they do the next one.
         caution = np.sqrt(1 + _CAUTION_SECONDS * self.rate / np.isfinite(self.y).sum(axis=0))
-        return replace(errors, quantiles=self.shaped(caution) * errors.quantiles)
+        return replace(errors, quantiles=self.shaped(leeway * caution) * errors.quantiles)
 
     def _joined(self, parts: Sequence[tuple[tuple[int, ...], Examples, Array]]) -> Array:
         joined = np.empty((sum(map(len, self.inputs)), sum(map(len, self.groups))))

@@ -119,11 +119,7 @@ def follow(
     after[count] = after[count + 1] = 0.0
     for t in range(len(fits)):
         before, row = after if t else belief, fits[t]
-        for to in range(count):
-            hopped[to] = jump
-        for source in range(count):
-            for to in range(count):
-                hopped[to] += hops[source, to] * before[source]
+        _hop(hops, before, jump, hopped)
         best, chances = _greatest(row), before[count:]
         for j in range(len(row)):
             gap = row[j] - best
@@ -147,6 +143,16 @@ def follow(
         for j in range(len(row)):
             row[j] = chances[j] = row[j] * scale
     return after
+
+
+@subroutine
+def _hop(hops: Array, masses: Array, jump: float, hopped: Array) -> None:
+    """Put in `hopped` the chance of arriving at one moment of each level."""
+    for to in range(len(hops)):
+        hopped[to] = jump
+    for source in range(len(hops)):
+        for to in range(len(hops)):
+            hopped[to] += hops[source, to] * masses[source]
 
 
 @subroutine

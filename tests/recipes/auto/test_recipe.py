@@ -1,9 +1,12 @@
 import pickle
+import re
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.ndimage import maximum_filter1d
+from sklearn.ensemble import ExtraTreesRegressor
 
 import myofuse as mf
 from myofuse.datasets import simulate_gait, simulate_grip
@@ -14,6 +17,7 @@ from myofuse.recipes.auto.imputation import Imputation
 from myofuse.recipes.auto.recipe import Auto
 from myofuse.recipes.auto.selection import Candidate
 from myofuse.signals import run
+from myofuse.sysid.learned.kernel import Kernel
 from myofuse.sysid.learned.laguerre import Laguerre
 from myofuse.sysid.linear.oe import OE
 from tests.support import assert_close, push_in_chunks
@@ -178,14 +182,19 @@ def test_raw_emg_that_is_never_negative_is_no_envelope(training, change):
     assert not is_envelope([with_emg(training, change)["emg1"]])
 
 
-def test_a_grid_of_64_channels(training, trial):
+def test_a_grid_of_64_channels(training, trial, tmp_path):
     def grid(recording):
         rng, raw = np.random.default_rng(0), np.array([recording[f"emg{i}"].values for i in "123"])
         channels = rng.dirichlet([0.5] * 3, 64) @ raw
         emg = {f"emg{i}": mf.Signal(x, 2000) for i, x in enumerate(channels)}
         return emg | {"force": recording["force"]}
 
-    assert error(fit(grid(training.between(0, 12))), grid(trial)) < 0.35
+    model = fit(grid(training.between(0, 12)))
+    assert error(model, grid(trial)) < 0.35
+    with pytest.warns(mf.MyofuseWarning, match="without emg5"):
+        assert error(model, inject_fault(grid(trial), "emg5", "flat", start=2)) < 0.35
+    model.save(tmp_path / "m")
+    assert (tmp_path / "m").stat().st_size < 2e6
 
 
 def test_any_filter_and_family_can_be_a_candidate(training, trial):
@@ -210,3 +219,71 @@ def test_hopeless_data_are_refused(training):
         fit(training.between(3, 3.5))
     with pytest.raises(mf.MyofuseError, match=r"Every input is bad.*emg1 \(flat\)"):
         fit(inject_fault(training, "emg*", "flat"))
+
+
+def test_the_summary_says_why_a_candidate_was_dropped(training):
+    candidates = [
+        Candidate("good", Laguerre()),
+        Candidate("twin", Laguerre(), on_trial=True),
+        Candidate("sluggish", Laguerre(time_constants=(50.0,), order=1)),
+        Candidate("costly", Laguerre(), most_channels=2),
+    ]
+    summary = fit(training, Auto(candidates=candidates)).summary()
+    for reason in ("twin .*on trial", "sluggish .*far behind", "costly .*too slow for over 2"):
+        assert re.search(reason, summary)
+
+
+@pytest.mark.parametrize("effort", [0.02, 0.5], ids=["at rest", "mid-contraction"])
+def test_the_first_estimates_are_sound(model, trial, effort):
+    force = trial["force"].between(2, 9)
+    span, misses = np.ptp(force.values), []
+    near = np.abs(force.values - force.values.min() - effort * span) < 0.05 * span
+    for start in force.time[near][:: near.sum() // 6]:
+        first = model.predict(trial.between(start, start + 0.5)).between(stop=start + 0.1)
+        misses.append(np.abs(first.values - trial["force"].at(first.time)).max() / span)
+    assert np.median(misses) < (0.06 if effort < 0.1 else 0.2)
+
+
+@pytest.mark.filterwarnings("ignore::myofuse.MyofuseWarning")
+def test_it_follows_an_effort_beyond_its_training_range(training, trial):
+    force = training["force"]
+    ceiling = 0.4 * force.values.max()
+    weak = np.where(
+        maximum_filter1d(force.values, round(force.rate)) > ceiling, np.nan, force.values
+    )
+    weaker = {**training, "force": mf.Signal(weak, force.rate)}
+    kernel = Candidate("kernel", Kernel(), discount=0.2)
+    led, alone = (
+        fit(weaker, Auto(candidates=[kernel, Candidate("linear", Laguerre(), extrapolates=flag)]))
+        for flag in (True, False)
+    )
+    assert led.predict(trial).values.max() > 1.5 * ceiling > alone.predict(trial).values.max()
+    assert error(led, trial) < 0.8 * error(alone, trial)
+
+
+def test_slow_raw_emg_is_rectified(training, trial):
+    def slow(recording):
+        emg = {n: mf.Signal(recording[n].values[::20] + 5, 100) for n in recording.match("emg*")}
+        return emg | {"force": recording["force"]}
+
+    with pytest.warns(mf.MyofuseWarning, match="Taken as raw EMG.*emg1, emg2, emg3"):
+        assert error(fit(slow(training), QUICK), slow(trial)) < 0.45
+
+
+def test_another_input_is_taken_as_it_is(training, trial):
+    def at_an_angle(recording):
+        force = recording["force"]
+        angle = 30 * np.sin(force.time * 1.7)
+        signals = {"angle": angle, "force": force.values + force.values.std() * angle / 20}
+        return {**recording, **{name: mf.Signal(x, force.rate) for name, x in signals.items()}}
+
+    model = mf.fit(at_an_angle(training), target="force", emg="emg*", other="angle", recipe=QUICK)
+    assert error(model, at_an_angle(trial)) < 0.25
+
+
+def test_a_scikit_learn_regressor_can_be_a_candidate(training, trial, tmp_path):
+    trees = Candidate("trees", ExtraTreesRegressor(5, min_samples_leaf=5, random_state=0))
+    model = fit(training, Auto(candidates=[trees]))
+    assert error(model, trial) < 0.5
+    with pytest.raises(mf.MyofuseError, match="pickle"):
+        model.save(tmp_path / "m")
