@@ -45,10 +45,12 @@ def test_each_target_is_estimated_in_its_own_unit_with_its_own_interval(model):
     assert [(name, s.unit) for name, s in estimates.items()] == [
         ("knee", "deg"), ("pull", "N"), ("rare", "rad"),
     ]  # fmt: skip
+    inside = []
     for name in TARGETS:
         assert mf.evaluation.nrmse(trial[name], estimates[name]) < 0.25
         y = trial[name].at(low[name].time)
-        assert np.mean(((low[name].values <= y) & (y <= high[name].values))[np.isfinite(y)]) > 0.7
+        inside.append(np.mean((low[name].values <= y) & (y <= high[name].values), where=y == y))
+    assert 0.75 < np.mean(inside) < 0.98
 
 
 def test_targets_that_are_measured_together_share_a_model_and_no_other_loses_data(model):
