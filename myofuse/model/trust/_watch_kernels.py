@@ -23,6 +23,7 @@ SCALARS = 7
 _BURST, _STIR = 0.45, 0.1  # a rise of the fast feature over the slow: of amplitudes, and of others
 _DISTANCE_DECAY, _EXCESS_DECAY = 0.97, 0.997  # a moment: memories of about 3 s and 30 s
 _TOLERATED, _DISTANCE_SLOPE, _EXCESS_SLOPE = 1.25, 1.0, 4.5
+_EXCESS_RISE = 0.025  # a moment, so that one jolt does not pass for a new gain
 _SLIGHT = 0.5  # slight evidence counts for less than its size, since a sitting drifts too
 
 
@@ -141,6 +142,7 @@ def _weigh(
     excess = min(
         max(above / max(used, 1) - settings[ABOVE], below / max(used, 1) - settings[BELOW]), 1.0
     )
+    excess = min(excess, memory[_EXCESS] + _EXCESS_RISE)
     memory[_EXCESS] = max(_EXCESS_DECAY * memory[_EXCESS], excess)
     ratio = min((distance + settings[MARGIN]) / (settings[USUAL] + settings[MARGIN]), 8.0)
     memory[_DISTANCE] = _DISTANCE_DECAY * memory[_DISTANCE] + ratio

@@ -124,6 +124,17 @@ def test_watching_leaves_the_same_sitting_alone():
     assert coverage(model, trial(2)) == pytest.approx(coverage(unwatched, trial(2)), abs=0.02)
 
 
+def test_one_jolt_does_not_widen_the_intervals_for_long():
+    model, calm = fitted("envelope"), trial(2)
+    jolt = np.where(np.abs(calm["emg0"].time - 5) < 0.02, 30, 1)
+    jolted = {n: replace(calm[n], values=0.3 + jolt * (calm[n].values - 0.3)) for n in EMG}
+    widths = [
+        np.subtract(*(s.between(10).values for s in reversed(model.predict_interval(r)))).mean()
+        for r in (calm, jolted)
+    ]
+    assert widths[1] < 2 * widths[0]
+
+
 @quietly
 def test_at_unfamiliar_rest_the_estimate_holds_still_and_its_interval_is_wide():
     model = mf.fit(walk(0), target="force", emg="emg*", recipe="auto-fast")
