@@ -124,6 +124,7 @@ def test_watching_leaves_the_same_sitting_alone():
     assert coverage(model, trial(2)) == pytest.approx(coverage(unwatched, trial(2)), abs=0.02)
 
 
+@quietly
 def test_one_jolt_does_not_widen_the_intervals_for_long():
     model, calm = fitted("envelope"), trial(2)
     jolt = np.where(np.abs(calm["emg0"].time - 5) < 0.02, 30, 1)
