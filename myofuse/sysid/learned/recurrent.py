@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _UNITS_A_VECTOR = 16
 _MOST_INPUTS = 63
-_USUAL_SAMPLES, _MOST_STEPS = 12_000, 3.0  # longer data get more steps, up to this many times
+_USUAL_SAMPLES, _MOST_STEPS = 12_000, 2.25 # longer data get more steps, up to this many times
 _RESUMED_RATE = 0.75
 
 
@@ -112,7 +112,7 @@ class Recurrent(SelfValidating):
     networks : int
         How many are trained, each from its own random start, and averaged.
     steps : int
-        Batches of 16 crops. Data of over 12,000 samples get more in proportion, up to threefold.
+        Batches of 16 crops. Data of over 12,000 samples get more in proportion, up to 2.25 times.
     span : int
         Samples in a crop. Make it several times the system's memory.
     warm_up : int
