@@ -1,26 +1,28 @@
-"""The auto recipe: live latency, and how the fit grows with samples and channels."""
+"""The auto recipe's fit: beside the rival GRU, as the data grow, and two at a time."""
 
+import multiprocessing
 import time
+import warnings
+from importlib.util import find_spec
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import myofuse as mf
-from benchmarks.harness import Row, duration, peak_bytes, require, seconds
+from benchmarks.accuracy import measures, sets
+from benchmarks.accuracy.rivals import NEEDS
+from benchmarks.harness import Row, duration, peak_bytes, seconds, speed
 
 RATE = 2000
 
 
-def simulated(length: float, channels: int = 8, cycle: int | None = None) -> mf.Recording:
-    """Noise whose amplitude follows three slow efforts, and a force that follows them too.
-
-    Efforts that repeat every `cycle` seconds bring in the trajectory models, which cost the most.
-    """
-    rng, count = np.random.default_rng(0), round(length * RATE)
+def simulated(length: float, channels: int = 8) -> mf.Recording:
+    """Noise whose amplitude follows three slow efforts, and a force that follows them too."""
+    rng, times = np.random.default_rng(0), np.arange(round(length * RATE)) / RATE
     beats = np.arange(length + 2)
-    levels = [np.resize(rng.random(cycle or len(beats)), len(beats)) for _ in range(3)]
-    efforts = [np.interp(np.arange(count) / RATE, beats, each) for each in levels]
+    efforts = [np.interp(times, beats, rng.random(len(beats))) for _ in range(3)]
     emg = {
-        f"emg{i}": np.convolve(rng.standard_normal(count), np.hanning(7), "same")
+        f"emg{i}": np.convolve(rng.standard_normal(len(times)), np.hanning(7), "same")
         * (0.05 + rng.dirichlet([0.5] * 3) @ efforts)
         for i in range(channels)
     }
@@ -28,39 +30,76 @@ def simulated(length: float, channels: int = 8, cycle: int | None = None) -> mf.
     return mf.Recording({name: mf.Signal(x, RATE) for name, x in signals.items()})
 
 
-def fit(recording: mf.Recording) -> mf.Model:
-    return mf.fit(recording, target="force", emg="emg*")
+def fit(recording: mf.Recording, recipe: str = "auto") -> mf.Model:
+    return mf.fit(recording, target="force", emg="emg*", recipe=recipe)
 
 
-def latency(model: mf.Model, recording: mf.Recording) -> float:
-    """The 99th percentile of the time that a push of 10 ms takes."""
-    stream, size, times, estimates = model.stream(), RATE // 100, [], []
-    for first in range(0, len(recording["force"]), size):
-        chunk = {name: recording[name].values[first : first + size] for name in model.inputs}
+def once(work) -> float:
+    return seconds(work, repeats=1, warm_up=False)
+
+
+def beside_the_gru() -> list[Row]:
+    """The first task of each set. The GRU compiles for each fit, as it does for its user."""
+    if not all(map(find_spec, NEEDS["gru"])):
+        return []
+    rows = []
+    for name, load in (("one target: grip", sets.grip), ("22 targets: fingers", sets.fingers)):
+        try:
+            task = next(load())
+        except OSError:
+            continue
+        ours, theirs = (
+            seconds(lambda t=task, m=method: measures.fit(t, m), repeats=2, warm_up=False)
+            for method in ("auto", "gru")
+        )
+        rows.append(speed(f"`auto`: fit {name}", "the rival GRU", ours, theirs))
+    return rows
+
+
+def _fit_when_all_are_ready(threads, ready, times) -> None:
+    minute = simulated(60)
+    fit(minute.between(0, 5))
+    with threadpool_limits(threads):
+        ready.wait()
         start = time.perf_counter()
-        estimates.append(stream.push(chunk))
-        times.append(time.perf_counter() - start)
-    batch = model.predict(recording).values
-    require(np.allclose(np.concatenate(estimates), batch, rtol=0, atol=1e-9), "stream and predict")
-    return float(np.quantile(times[10:], 0.99))
+        fit(minute)
+        times.put(time.perf_counter() - start)
+
+
+def two_at_once(threads: int | None) -> float:
+    """The longer of two fits that run side by side, each allowed this many threads."""
+    context = multiprocessing.get_context("spawn")
+    arguments = threads, context.Barrier(2), (times := context.Queue())
+    workers = [context.Process(target=_fit_when_all_are_ready, args=arguments) for _ in range(2)]
+    for worker in workers:
+        worker.start()
+    for worker in workers:
+        worker.join()
+    return max(times.get(timeout=1) for _ in workers)
 
 
 def run() -> list[Row]:
+    warnings.simplefilter("ignore", mf.MyofuseWarning)
     minute, long, grid = simulated(60), simulated(600), simulated(60, 64)
-    push, cyclic_push = (latency(fit(r), r) for r in (minute, simulated(90, cycle=5)))
-    usual = seconds(lambda: fit(minute), repeats=2, warm_up=False)
-    slow, wide = (seconds(lambda r=r: fit(r), repeats=1, warm_up=False) for r in (long, grid))
+    model, calibration = fit(minute), long.between(100, 110)
+    usual, quick = (seconds(lambda r=r: fit(minute, r), repeats=2) for r in ("auto", "auto-fast"))
+    slow, wide = once(lambda: fit(long)), once(lambda: fit(grid))
+    adapting = seconds(lambda: model.adapt(calibration), repeats=2)
     small, large = (peak_bytes(lambda r=r: fit(r)) for r in (minute, long))
-    one_minute = "1 minute of 8 channels"
+    free, single = two_at_once(None), two_at_once(1)
+    base = "`auto` on 1 minute of 8 channels"
+
+    def relative(work: str, taken: float) -> Row:
+        return Row(work, base, duration(taken), duration(usual), taken / usual, "× the time")
+
     return [
-        Row("`auto`: push 10 ms of 8 channels at 2 kHz, 99th percentile", "real time",
-            duration(push), "10 ms", 0.01 / push),
-        Row("`auto`: the same for a movement that repeats", "real time",
-            duration(cyclic_push), "10 ms", 0.01 / cyclic_push),
-        Row("`auto`: fit 10 minutes of 8 channels at 2 kHz", one_minute,
-            duration(slow), duration(usual), slow / usual, "× the time"),
-        Row("`auto`: peak memory of that fit", one_minute,
+        *beside_the_gru(),
+        relative("`auto-fast`: fit 1 minute of 8 channels at 2 kHz", quick),
+        relative("`auto`: adapt on 10 s", adapting),
+        relative("`auto`: fit 1 minute of 64 channels", wide),
+        relative("`auto`: fit 10 minutes of 8 channels", slow),
+        Row("`auto`: peak memory of that fit", base,
             f"{large / 1e6:.0f} MB", f"{small / 1e6:.0f} MB", large / small, "× the memory"),
-        Row("`auto`: fit 1 minute of 64 channels", one_minute,
-            duration(wide), duration(usual), wide / usual, "× the time"),
+        Row("`auto`: two fits at once", "the same with one thread each",
+            duration(free), duration(single), free / single, "× the time"),
     ]  # fmt: skip

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _UNITS_A_VECTOR = 16
 _MOST_INPUTS = 63
-_USUAL_SAMPLES, _MOST_STEPS = 12_000, 2.25 # longer data get more steps, up to this many times
+_USUAL_SAMPLES, _MOST_STEPS = 12_000, 2.25  # longer data get more steps, up to this many times
 _RESUMED_RATE = 0.75
 
 
