@@ -36,13 +36,15 @@ def plot_fits(comparison: FitComparison, *, ax: Panels = None) -> list[Axes]:
     for column, (each, y) in enumerate(zip(axes, comparison.measured.T, strict=True)):
         each.plot(time, y, color=GREY, linewidth=2.5, label="Measured")
         for index, (name, estimate) in enumerate(comparison.estimates.items()):
-            fit = fits[name][column]
+            fit, shown = fits[name][column], estimate[:, column].clip(-1e100, 1e100)
             label = f"{shortened(name)}: {f'{fit:.1f} %' if fit > -1e4 else 'diverges'}"
-            each.plot(time, estimate[:, column], linewidth=1, label=label, **line_style(index))
+            each.plot(time, shown, linewidth=1, label=label, **line_style(index))
         if comparison.skipped:
             each.axvspan(0, time[comparison.skipped], color=GREY, alpha=0.2, linewidth=0)
         low, high = np.nanmin(y), np.nanmax(y)  # a model that runs away must not set the scale
-        each.set(xlim=(0, time[-1]), ylim=(low - 0.15 * (high - low), high + 0.15 * (high - low)))
+        least, most = each.get_ylim()
+        span = (high - low) / 2
+        each.set(xlim=(0, time[-1]), ylim=(max(least, low - span), min(most, high + span)))
         name = f"Output {column + 1}" if outputs > 1 else "Output"
         ahead = f", {comparison.horizon} ahead" if comparison.horizon else ""
         finish(each, legend=True, ylabel=name + ahead)

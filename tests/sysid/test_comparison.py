@@ -32,7 +32,7 @@ def test_a_model_that_diverges_is_named_and_does_not_spoil_the_plot():
     assert comparison.table.fit.tolist()[1] == -np.inf
     [ax] = plot_fits(comparison, ax=Figure().subplots())
     assert ax.get_legend_handles_labels()[1][1] == "wild: diverges"
-    assert ax.get_ylim()[1] < 2 * Y.max()
+    assert ax.get_ylim()[1] < Y.max() + np.ptp(Y)
     assert ax.get_xlim()[1] == pytest.approx(59.9)
 
 

@@ -21,6 +21,7 @@ from myofuse.sysid.blocks.curve import (
     slope_of,
 )
 from myofuse.sysid.levenberg_marquardt import Termination, levenberg_marquardt
+from myofuse.sysid.linear.search.bounds import active_bounds, slowest_matters
 from myofuse.sysid.linear.search.path import Path
 from myofuse.sysid.linear.search.stability import box, reflections_of, unbounded
 from myofuse.sysid.linear.sections import slices
@@ -40,6 +41,11 @@ class Cascade:
     curve: Curve
     tail: Path | None
     offset: float
+
+    def is_held(self, stack: StackedTrials) -> bool:
+        """Whether a pole that matters lies on the stack's bound."""
+        paths = [*self.paths, self.tail] if self.tail else self.paths
+        return any(active_bounds(stack, [p.f]) and slowest_matters(stack, p.b, p.f) for p in paths)
 
     def signals(self, stack: StackedTrials) -> "Signals":
         """Return what flows between the blocks."""

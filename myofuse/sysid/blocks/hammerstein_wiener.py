@@ -192,7 +192,8 @@ class HammersteinWiener(NamedOptions):
         residual = fit.cascade.signals(stack).residual
         judge_experiment(stack, residual, candidates[best], "HammersteinWiener")
         # A path that integrates lies on its bound by right, if the fit is then close.
-        if not stack.priors and (stack.bias is None or fit.cost > _CLOSE_FIT * stack.count):
+        by_right = stack.bias is not None and fit.cost < _CLOSE_FIT * stack.count
+        if not (stack.priors or by_right) and fit.cascade.is_held(stack):
             warn_of_bounds("HammersteinWiener", model.active_bounds)
         return model
 

@@ -185,7 +185,7 @@ class WienerHammerstein(NamedOptions):
         fit = polish(stack, best.cascade, self.smoothing, self.max_iterations)
         model = _export(stack, fit.cascade, fit.termination, rate)
         judge_experiment(stack, fit.cascade.signals(stack).residual, structure, "WienerHammerstein")
-        if not stack.priors:
+        if not stack.priors and fit.cascade.is_held(stack):
             warn_of_bounds("WienerHammerstein", model.active_bounds)
         return model
 

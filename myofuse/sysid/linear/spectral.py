@@ -16,7 +16,7 @@ from myofuse.sysid.linear.model import LinearModel
 from myofuse.sysid.linear.oe import output_error
 from myofuse.sysid.linear.orders import LinearFamily, Order, Structure, check_orders, structures
 from myofuse.sysid.linear.responses import FrequencyResponse
-from myofuse.sysid.linear.search.bounds import active_bounds, cautious, exceeds
+from myofuse.sysid.linear.search.bounds import active_bounds, cautious, exceeds, slowest_matters
 from myofuse.sysid.linear.search.fit import LinearFit
 from myofuse.sysid.linear.search.stability import box, lags, reflections_of, resonances
 from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials, regress, solve_normal
@@ -126,7 +126,7 @@ class Spectral(LinearFamily):
         return _realise(limited, bands, order) if exceeds(fit, limited) else fit
 
     def _pressed(self, stack: StackedTrials, fit: LinearFit) -> bool:
-        return True
+        return slowest_matters(stack, fit.b[0], fit.f[0])
 
     def _export(self, stack: StackedTrials, fit: LinearFit, rate: float | None) -> SpectralModel:
         linear, bands = super()._export(stack, fit, rate), _Bands(stack, self.points)

@@ -85,6 +85,19 @@ def test_large_offsets_small_units_two_inputs_and_two_outputs():
     assert "counting y from" in str(model)
 
 
+@pytest.mark.parametrize("rare", [0, 2])
+def test_long_data_give_a_term_that_only_part_of_them_shows(rare):
+    u = uniform(20_000, 2)
+    u[:9000, 1] = u[10_000:, 1] = 0
+    u[9000:10_000, 0] *= 0.3
+    y = (
+        plant(u[:, 0])
+        + rare * lfilter([0, 0.1], [1, -0.5], u[:, 1])
+        + 0.001 * uniform(20_000, seed=1)
+    )
+    assert ("u2(t - 1)" in NARX(nk=1).fit(u, y).terms) == bool(rare)
+
+
 def test_without_past_outputs_it_is_a_volterra_series():
     u = uniform(200)
     assert NARX(na=0).fit(u, 2 + u * np.roll(u, 1)).terms == ("1", "u(t) u(t - 1)")

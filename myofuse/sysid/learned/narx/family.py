@@ -18,7 +18,7 @@ from myofuse.signals.arrays import (
 from myofuse.signals.errors import InvalidValueError, warn
 from myofuse.sysid.learned.narx.free_run import Terms, Trial
 from myofuse.sysid.learned.narx.model import NARXModel, delayed_inputs, reach_of
-from myofuse.sysid.learned.narx.search import TermSearch
+from myofuse.sysid.learned.narx.search import best_fit
 from myofuse.sysid.outputs import each_output
 from myofuse.sysid.protocol import IN_RECIPE, NamedOptions
 
@@ -108,18 +108,9 @@ class NARX(NamedOptions):
         # the next best.
         near_zero = np.all(np.abs(means) < 10 * scales, where=alive)
         origins = [0 * means, means] if near_zero else [means]
-        searches = [
-            TermSearch(
-                _trials(inputs, targets, origin, scales, (self.na, nb, nk)),
-                terms,
-                most=self.max_terms,
-                min_gain=self.min_gain,
-                free_run=self.max_iterations > 0,
-            )
-            for origin in origins
-        ]
-        best = min(range(len(origins)), key=lambda i: searches[i].rank(searches[0].prices))
-        fit, origin = searches[best].finished(self.max_iterations), origins[best]
+        about = [_trials(inputs, targets, each, scales, (self.na, nb, nk)) for each in origins]
+        best, fit = best_fit(about, terms, self.max_terms, self.min_gain, self.max_iterations)
+        origin = origins[best]
 
         units = np.append(1, scales[owners])[fit.terms].prod(axis=1)
         rest = np.where([_smooth(x) for x in table.T[1:]], np.nan, means[1:])

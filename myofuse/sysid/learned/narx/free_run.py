@@ -27,6 +27,10 @@ class Trial:
         """How many past outputs a term may read."""
         return len(self.outputs) - len(self.inputs)
 
+    def piece(self, span: slice) -> "Trial":
+        """Return the trial that has this span of the outputs."""
+        return Trial(self.inputs[span.start : span.stop - self.na], self.outputs[span])
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:

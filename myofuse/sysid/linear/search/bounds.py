@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import signal
 
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import warn
 from myofuse.sysid.linear.search.fit import LinearFit
 from myofuse.sysid.linear.search.pole_search import PoleSearch
 from myofuse.sysid.linear.search.stability import on_bound, reflections_of
+from myofuse.sysid.linear.sections import roots
 from myofuse.sysid.linear.stacked_trials import StackedTrials
 from myofuse.sysid.statistics import correlation_time
 
@@ -96,11 +98,23 @@ def moved_poles(stack: StackedTrials, f: Array) -> tuple[str, ...]:
     return (f"a pole of magnitude {size:.6g} was moved to {moved:.6g}{_BY_PRIORS}",)
 
 
+def slowest_matters(stack: StackedTrials, b: Array, f: Array) -> bool:
+    """Whether the slowest pole makes a real part of the response, uncancelled by a zero."""
+    if not len(poles := roots(f)) or not (pole := poles[np.abs(poles).argmax()]):
+        return False
+    time = np.arange(stack.longest)
+    others = np.delete(poles, np.abs(poles).argmax())
+    with np.errstate(all="ignore"):  # at a repeated pole the residue is infinite, and it matters
+        residue = np.polyval(b[::-1], 1 / pole) / np.prod(1 - others / pole)
+        own = abs(residue) ** 2 * np.sum(abs(pole) ** (2 * time))
+    return not own < 0.02 * np.sum(signal.lfilter(b, f, time == 0) ** 2)
+
+
 def warn_of_bounds(family: str, bounds: Sequence[str]) -> None:
     """Warn that a fit without the EMG priors ended on a bound that its method needs."""
     if bounds := [bound for bound in bounds if bound != _NOISE_BOUND]:
         warn(
             f"In this {family} model {' and '.join(bounds)}, so it is not all that the data say. "
-            "OE and HammersteinWiener can integrate; ARX, ARMAX and N4SID can also be unstable. "
+            "OE can integrate; ARX, ARMAX and N4SID can also be unstable. "
             "If the output only drifts, remove its trend."
         )

@@ -67,6 +67,11 @@ class PoleSearch:
             self._bounds = np.hstack([np.sign(self._bounds), unbounded(len(self._rest))])
         self._seen: bytes | None = None
 
+    def on(self, stack: StackedTrials) -> "PoleSearch":
+        """Return the same search on other trials."""
+        rest = self._rest if self._rest.size else None
+        return PoleSearch(stack, self.orders, estimate_states=self.estimates_states, rest=rest)
+
     def reflections(self, f: Sequence[Array], *, bounded: bool = True) -> Array:
         """Return the point of the search nearest to these denominators, and adopt their layout."""
         if self.stack.priors:

@@ -25,6 +25,7 @@ _EXPLORED_SAMPLES_A_POLE = 1000
 _CLOSE_FIT = 0.02  # of the output's variance
 _SIGNIFICANT = 20  # errors' worth of cost; the best of thousands of resonators earns that by chance
 _PROPOSALS = 3
+_MOST_EXPLORED = 12_000  # samples, unless the model is too slow for so few
 _SLOW = 0.96  # the magnitude of a pole that lasts for 25 samples
 
 
@@ -91,6 +92,13 @@ def with_every_mode(search: PoleSearch, fit: LinearFit, iterations: int) -> Line
     stack, poles = search.stack, sum(order.nf for order in search.orders)
     if poles <= 2 and fit.cost < _CLOSE_FIT * stack.count and fit.slowest < _SLOW:
         return fit
+    head = stack.head(_MOST_EXPLORED)
+    if head.count <= stack.count / 2:
+        part = search.on(head)
+        found = with_every_mode(part, part.refine(fit.f, iterations=10, tolerance=1e-4), iterations)
+        fit = min(fit, search.refine(found.f, iterations=iterations, tolerance=1e-6), key=_COST)
+        if fit.slowest < math.exp(-10 / _MOST_EXPLORED):
+            return fit
     if poles > 2:  # real poles that have met may need to share a section
         fit = _continued(search, fit, iterations)
     for _ in range(poles + 2):
@@ -117,14 +125,13 @@ def _relocated(search: PoleSearch, fit: LinearFit) -> LinearFit | None:
         for index, order in enumerate(search.orders)
         if order.nf
         for promise, pole in _missed_poles(stack, fit.residual, stack.u[index], order)
-        if promise > _SIGNIFICANT * fit.cost / stack.count
+        if promise > _SIGNIFICANT
     ]
-    moves = [
-        (index, pole) for _, index, pole in sorted(proposals, key=lambda p: -p[0])[:_PROPOSALS]
-    ]
+    ranked = sorted(proposals, key=lambda proposal: -proposal[0])[:_PROPOSALS]
+    moves = [(index, pole, _SIGNIFICANT / 2) for _, index, pole in ranked]
     for index, f in enumerate(fit.f):
-        moves += [(index, pole) for pole in _uses_for_spare_poles(roots(f))]
-    for index, pole in moves:
+        moves += [(index, pole, 1) for pole in _uses_for_spare_poles(roots(f))]
+    for index, pole, least_gain in moves:
         starts = [
             [*fit.f[:index], Sections.of_poles(poles).f, *fit.f[index + 1 :]]
             for poles in _exchanges(roots(fit.f[index]), pole)
@@ -133,7 +140,7 @@ def _relocated(search: PoleSearch, fit: LinearFit) -> LinearFit | None:
         for choice in np.argsort(costs)[: min(2, np.isfinite(costs).sum())]:
             rival = search.refine(starts[choice], iterations=15, tolerance=1e-4)
             chance = correlation_time(rival.residual) * rival.cost / stack.count
-            if rival.cost < fit.cost - chance:
+            if rival.cost < fit.cost - least_gain * chance:
                 return rival
     return None
 
@@ -143,13 +150,15 @@ def _missed_poles(
 ) -> Iterator[tuple[float, complex]]:
     """Yield poles of distinct frequencies, with the cost that each, driven by `u`, would remove.
 
+    That is counted in errors of the size that the residual has around the pole's frequency.
+
     The residual's correlation with a resonator's output is the Laplace transform of its
     correlation with the input, so one FFT a rate of decay tries every frequency.
     """
     u = np.roll(u, order.nk) * stack.weights
     size = fft.next_fast_len(2 * len(u), real=True)
-    spectrum = fft.rfft(u, size)
-    cross, own = fft.irfft([fft.rfft(residual, size), spectrum] * spectrum.conj(), size)
+    spectrum, errors = fft.rfft(u, size), fft.rfft(residual, size)
+    cross, own = fft.irfft([errors, spectrum] * spectrum.conj(), size)
     angles, lag = 2 * np.pi * fft.rfftfreq(size), np.arange(stack.longest)
     promises, decays = np.zeros((2, len(angles)))
     for decay in np.geomspace(1 / stack.longest, 0.3, math.ceil(math.log(stack.longest, 3))):
@@ -164,12 +173,21 @@ def _missed_poles(
             np.where(promise > promises, decay, decays),
             np.maximum(promise, promises),
         )
+    promises /= _noise_floor(np.abs(errors) ** 2 / stack.count)
     for _ in range(_PROPOSALS):
         angle, decay = angles[best := promises.argmax()], decays[best]
         real = min(angle, np.pi - angle) <= decay
         pole = math.exp(-decay) * (np.sign(np.cos(angle)) if real else np.exp(1j * angle))
         yield float(promises[best]), complex(pole)
         promises[np.abs(angles - angle) <= 3 * decay + 0.1 * angle] = 0
+
+
+def _noise_floor(power: Array) -> Array:
+    """Return the level of a periodogram in wide bands, by their medians, which ignore a peak."""
+    edges = np.unique(np.geomspace(1, len(power), 16).astype(int))
+    bands = np.split(power, edges[(edges >= 128) & (edges < len(power))])
+    levels = np.repeat([np.median(band) / math.log(2) for band in bands], list(map(len, bands)))
+    return np.asarray(np.maximum(levels, 0.1 * power.mean()))
 
 
 def _uses_for_spare_poles(poles: NDArray[Any]) -> list[complex]:
@@ -179,7 +197,7 @@ def _uses_for_spare_poles(poles: NDArray[Any]) -> list[complex]:
     """
     sharp = poles[(poles.imag > 0) & (np.abs(poles) > _SLOW)]
     lag = [0.6 + 0j] if len(poles) > 1 and np.count_nonzero(np.abs(poles) > _SLOW) > 1 else []
-    spare = len(poles) - 2 * len(sharp) >= 2
+    spare = len(poles) >= 4
     return [*lag, *(sharp * np.exp(1j * (1 - np.abs(sharp))) if spare else ())]
 
 
