@@ -43,6 +43,13 @@ class Termination:
         return f"stopped after {self.iterations} iteration(s): {explanation}"
 
 
+def in_all(first: Termination | None, second: Termination | None) -> Termination | None:
+    """Return how a search ended that a second one took further, or found nothing to add to."""
+    if first is None or second is None or not second.iterations:
+        return first or second
+    return Termination(second.reason, first.iterations + second.iterations)
+
+
 @dataclass(frozen=True, eq=False)
 class Minimum:
     """The parameters at which a search ended, their cost, and why it ended."""

@@ -253,7 +253,7 @@ class LinearModel(ModelBase):
         if duration is None:
             # An unstable model is shown for as long as it takes to grow a thousandfold.
             sizes = np.abs(self.poles)
-            lasting = np.abs(sizes - 1) < 1e-6  # an integrator has no end to wait for
+            lasting = np.abs(sizes - 1) < 1e-5  # an integrator has no end to wait for
             decay = max(
                 abs(math.log(sizes[~lasting].max(initial=0.9 if lasting.any() else 0.1))), 1e-5
             )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from myofuse.signals.arrays import Array, require_samples
 from myofuse.signals.errors import warn
 from myofuse.sysid.learned.narx.free_run import Fit, FreeRun, Terms, Trial, one_step_moments
 from myofuse.sysid.learned.narx.selection import Regression
+from myofuse.sysid.levenberg_marquardt import in_all
 from myofuse.sysid.statistics import correlation_time
 
 _ROUNDS = 8
@@ -96,7 +98,8 @@ class _TermSearch:
         """Return the best fit after up to this many steps more on the free-run error."""
         if self.runs_freely:
             run = FreeRun(self.trials, self.best.terms)
-            return run.finish(self.best.weights, self.best.starts, iterations, _TOLERANCE)
+            fit = run.finish(self.best.weights, self.best.starts, iterations, _TOLERANCE)
+            return replace(fit, termination=in_all(self.best.termination, fit.termination))
         if iterations:
             warn(
                 "The NARX model cannot run freely on its own training data, so it is fitted one "

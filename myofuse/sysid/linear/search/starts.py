@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from myofuse.signals.arrays import Array
+from myofuse.sysid.levenberg_marquardt import in_all
 from myofuse.sysid.linear.search.equation_error import equation_error
 from myofuse.sysid.linear.search.fit import LinearFit
 from myofuse.sysid.linear.search.pole_search import PoleSearch
@@ -111,10 +112,9 @@ def with_every_mode(search: PoleSearch, fit: LinearFit, iterations: int) -> Line
 def _continued(search: PoleSearch, fit: LinearFit, iterations: int) -> LinearFit:
     """Return the fit after a further search, with the steps of both counted."""
     later = search.refine(fit.f, iterations=iterations, tolerance=1e-6)
-    if not (later.cost < (1 - 1e-6) * fit.cost and fit.termination and later.termination):
+    if not later.cost < (1 - 1e-6) * fit.cost:
         return fit
-    steps = fit.termination.iterations + later.termination.iterations
-    return replace(later, termination=replace(later.termination, iterations=steps))
+    return replace(later, termination=in_all(fit.termination, later.termination))
 
 
 def _relocated(search: PoleSearch, fit: LinearFit) -> LinearFit | None:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from myofuse.sysid.levenberg_marquardt import in_all
 from myofuse.sysid.linear.search.bounds import well_founded
 from myofuse.sysid.linear.search.fit import LinearFit, starting_point, too_slow
 from myofuse.sysid.linear.search.pole_search import PoleSearch
@@ -55,6 +56,7 @@ def start_by_evidence(
         if not math.isfinite(search.cost_at(fit.f)):
             return replace(fit, cost=math.inf)
         found = search.refine(fit.f, iterations=iterations, tolerance=1e-6)
+        found = replace(found, termination=in_all(fit.termination, found.termination))
         hopeful = found.cost < max(4 * fit.cost, fit.cost + price)
         return with_every_mode(search, found, iterations) if hopeful else found
 
