@@ -80,17 +80,18 @@ def _unstable_pole(stack: StackedTrials, residual: Array, orders: Sequence[Order
 
 
 def warn_of_crowding(stack: StackedTrials, fit: LinearFit) -> None:
-    """Warn if rounding F's coefficients changes the response by more than the fit's own error."""
-    for f in fit.f:
-        poles = roots(f)
-        nearest = np.exp(1j * np.angle(poles))[:, np.newaxis]
+    """Warn if rounding F's coefficients changes a mode by 1 %, or has cost a far better fit."""
+
+    def sensitivity(f: Array) -> float:
+        nearest = np.exp(1j * np.angle(poles := roots(f)))[:, np.newaxis]
         least = np.maximum(np.abs(nearest - poles), 1 / stack.longest).prod(axis=1).min(initial=1)
-        error = np.finfo(float).eps / 4 * np.abs(f).max() / least
-        if error > 0.01:
-            warn(
-                "The poles crowd so closely against 1 that rounding F to double precision may "
-                f"change a mode's response by {min(error, 1):.0%}. Resample to a lower rate."
-            )
+        return float(np.finfo(float).eps / 4 * np.abs(f).max() / least)
+
+    if fit.crowded or max(map(sensitivity, fit.f)) > 0.01:
+        warn(
+            "The poles crowd so closely against 1 that double precision cannot hold F, and a mode "
+            "may be wrong or missing. Resample to a lower rate."
+        )
 
 
 def pressed(stack: StackedTrials, fit: LinearFit) -> bool:

@@ -105,9 +105,10 @@ def output_error(
         stack.require(size_of(structure) + states)
     estimate = initial_state != "settled" and stack.count >= 2 * (size_of(structure) + states)
     fit = minimise(PoleSearch(stack, active, estimate_states=estimate), iterations)
+    crowded = fit.crowded
     if initial_state == "auto" and fit.estimates_states and stack.priors:
         fit = start_by_priors(stack, fit, iterations)
     elif initial_state == "auto" and fit.estimates_states:
         fit = start_by_evidence(stack, fit, iterations, shared_rest=shared_rest)
     f = [np.append(f, np.zeros(o.nf + 1 - len(f))) for f, o in zip(fit.f, structure, strict=True)]
-    return replace(fit, f=f)
+    return replace(fit, f=f, crowded=crowded)

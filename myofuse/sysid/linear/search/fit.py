@@ -36,6 +36,8 @@ class LinearFit:
         set out from rest at that level.
     bounds : tuple of str
         The bounds that shaped it, in words.
+    crowded : bool
+        Whether the search saw a far better model, which rounding its F would have spoilt.
     """
 
     b: list[Array]
@@ -49,6 +51,7 @@ class LinearFit:
     noise: tuple[Array, Array] | None = None
     bias: Array | None = None
     bounds: tuple[str, ...] = ()
+    crowded: bool = False
 
     @classmethod
     def of(

@@ -66,6 +66,7 @@ class PoleSearch:
         if not stack.priors:
             self._bounds = np.hstack([np.sign(self._bounds), unbounded(len(self._rest))])
         self._seen: bytes | None = None
+        self.least_cost = math.inf  # of all that it has seen
 
     def on(self, stack: StackedTrials) -> "PoleSearch":
         """Return the same search on other trials."""
@@ -153,6 +154,7 @@ class PoleSearch:
         self._weights, self._residual, self._states = -mix[:-1], mix @ rows, shares @ mix
         cost = float(self._residual @ self._residual)
         self._cost = cost if math.isfinite(cost) else math.inf
+        self.least_cost = min(self.least_cost, self._cost)
         return self._cost
 
     def normal_equations(self, reflections: Array) -> tuple[Array, Array]:

@@ -33,7 +33,10 @@ _SLOW = 0.96  # the magnitude of a pole that lasts for 25 samples
 def minimise(search: PoleSearch, iterations: int) -> LinearFit:
     """Return the least cost that `search` can be led to."""
     fit = search.refine(_starting_poles(search), iterations=iterations, tolerance=1e-6)
-    return fit if search.stack.priors else with_every_mode(search, fit, iterations)
+    if search.stack.priors:
+        return fit
+    fit = with_every_mode(search, fit, iterations)
+    return replace(fit, crowded=search.least_cost < 0.5 * fit.cost - 1e-6 * search.stack.count)
 
 
 def _starting_poles(search: PoleSearch) -> list[Array]:
