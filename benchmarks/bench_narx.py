@@ -1,6 +1,6 @@
 """Polynomial NARX on the Silverbox beside SysIdentPy's FROLS, with the same candidate terms.
 
-SysIdentPy is told how many terms ours chose, so it is spared the search for that number.
+SysIdentPy runs twice: choosing its own number of terms, as ours does, and told how many ours chose.
 """
 
 import os
@@ -15,10 +15,11 @@ from benchmarks.harness import Row, require, speed
 from benchmarks.sysid_accuracy import SILVERBOX_TESTS, SILVERBOX_TRAINING, rmse, two_columns
 from myofuse.sysid import NARX
 
-ORDER, DEGREE, GIVEN = 5, 3, 50
+ORDER, DEGREE, GIVEN, MOST_TERMS = 5, 3, 50, 25
+TESTS = "multisine", "arrow"
 HOW_TO_INSTALL = (
     "SysIdentPy pins an older NumPy, so install it apart, with\n"
-    "  pip install --target peers sysidentpy==0.9.0\n"
+    "  pip install --no-deps --target peers sysidentpy==0.9.0\n"
     "and run PYTHONPATH=peers python -m benchmarks narx"
 )
 
@@ -43,33 +44,27 @@ def run() -> list[Row]:
     family = NARX(na=ORDER, nb=ORDER, nk=0, degree=DEGREE)
     family.fit(u[train][:999], y[train][:999]).simulate(u[:9])  # loads the compiled loops
     ours, our_time = timed(lambda: family.fit(u[train], y[train]))
-    theirs = FROLS(
-        ylag=ORDER,
-        xlag=ORDER,
-        order_selection=False,
-        n_terms=len(ours.terms),
-        estimator=LeastSquares(),
-        basis_function=Polynomial(degree=DEGREE),
-    )
-    _, their_time = timed(lambda: theirs.fit(X=early[train], y=column[train]))
-    rows = [
-        speed(
-            f"NARX fit, Silverbox, {len(ours.terms)} of 286 terms",
-            "SysIdentPy",
-            our_time,
-            their_time,
-        )
+    simulations = [
+        timed(lambda t=test: ours.simulate(u[t], initial=y[t][:GIVEN])) for test in SILVERBOX_TESTS
     ]
-    for name, test in zip(("multisine", "arrow"), SILVERBOX_TESTS, strict=True):
-        late = slice(test.start + GIVEN - ORDER, test.stop)
-        mine, our_time = timed(lambda t=test: ours.simulate(u[t], initial=y[t][:GIVEN]))
-        other, their_time = timed(lambda t=late: theirs.predict(X=early[t], y=column[t][:ORDER]))
-        errors = [1000 * rmse(y[test][GIVEN:] - e) for e in (mine[GIVEN:], other[ORDER:, 0])]
-        require(
-            not errors[0] > errors[1], f"NARX errs by {errors[0]} mV, SysIdentPy by {errors[1]}"
-        )
-        texts = (f"{error:.3f} mV" for error in errors)
-        rows.append(
-            Row(f"NARX error, {name}", "SysIdentPy", *texts, errors[1] / errors[0], "× less")
-        )
-    return [*rows, speed("NARX free run, 40,000 samples", "SysIdentPy", our_time, their_time)]
+    rows, shared = [], {"ylag": ORDER, "xlag": ORDER, "estimator": LeastSquares()}
+    for peer, size in (
+        ("SysIdentPy, told the size", {"order_selection": False, "n_terms": len(ours.terms)}),
+        (f"SysIdentPy, trying up to {MOST_TERMS} terms", {"n_info_values": MOST_TERMS}),
+    ):
+        theirs = FROLS(basis_function=Polynomial(degree=DEGREE), **shared, **size)
+        _, their_time = timed(lambda m=theirs: m.fit(X=early[train], y=column[train]))
+        rows.append(speed("NARX fit, Silverbox, 286 candidates", peer, our_time, their_time))
+        for name, test, (mine, _) in zip(TESTS, SILVERBOX_TESTS, simulations, strict=True):
+            late = slice(test.start + GIVEN - ORDER, test.stop)
+            other, their_time = timed(
+                lambda m=theirs, t=late: m.predict(X=early[t], y=column[t][:ORDER])
+            )
+            errors = [1000 * rmse(y[test][GIVEN:] - e) for e in (mine[GIVEN:], other[ORDER:, 0])]
+            require(
+                not errors[0] > errors[1], f"NARX errs by {errors[0]} mV, {peer} by {errors[1]}"
+            )
+            texts = (f"{error:.3f} mV" for error in errors)
+            rows.append(Row(f"NARX error, {name}", peer, *texts, errors[1] / errors[0], "× less"))
+    work = "NARX free run, 40,000 samples"
+    return [*rows, speed(work, "SysIdentPy", simulations[-1][1], their_time)]

@@ -87,7 +87,9 @@ def warn_of_crowding(stack: StackedTrials, fit: LinearFit) -> None:
         least = np.maximum(np.abs(nearest - poles), 1 / stack.longest).prod(axis=1).min(initial=1)
         return float(np.finfo(float).eps / 4 * np.abs(f).max() / least)
 
-    if fit.crowded or max(map(sensitivity, fit.f)) > 0.01:
+    # Where the fit is poor, the mode that it lacks would crowd the poles further.
+    limit = 1e-4 if fit.cost > 0.02 * stack.count else 0.01
+    if fit.crowded or max(map(sensitivity, fit.f)) > limit:
         warn(
             "The poles crowd so closely against 1 that double precision cannot hold F, and a mode "
             "may be wrong or missing. Resample to a lower rate."

@@ -133,7 +133,8 @@ def diverges(radius: float, stack: StackedTrials) -> bool:
 
 def too_slow(f: Array, stack: StackedTrials, trials: float = 1) -> bool:
     """Whether 1 / F integrates, or takes longer to settle than this many times a trial."""
-    return bool(np.abs(1 - roots(f)).min(initial=1) * trials * stack.longest < 0.99)
+    nearest = np.abs(1 - roots(f)).min(initial=1) if f.sum() else 0  # crowded roots are inexact
+    return bool(nearest * trials * stack.longest < 0.99)
 
 
 def driven_path(f: Sequence[Array]) -> int:
