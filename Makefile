@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint format bench accuracy constraints
+.PHONY: demo test lint format docs notebooks bench accuracy constraints
 
 demo: $(VENV)/.runtime  ## Fit and test on a simulated recording; results go to myofuse-demo/
 	$(BIN)/myofuse demo
@@ -20,6 +20,12 @@ lint: $(VENV)/.dev
 format: $(VENV)/.dev
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
+
+docs: $(VENV)/.dev  ## The manual as a site; open build/site/index.html
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
+
+notebooks: $(VENV)/.dev  ## Run the notebooks and store their output; NOTEBOOKS="1 4" picks some
+	$(BIN)/python -m scripts.store_notebooks $(NOTEBOOKS)
 
 bench: $(VENV)/.dev  ## Ours beside each peer; TOPICS="auto sysid" picks some
 	$(BIN)/python -m benchmarks $(TOPICS)

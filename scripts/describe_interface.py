@@ -1,8 +1,7 @@
-"""Rewrite the API reference, and the pin of the public interface, from the code."""
+"""Rewrite the pin of the public interface from the code."""
 
 import dataclasses
 import inspect
-import re
 from collections.abc import Iterator
 from functools import cached_property
 from importlib import import_module
@@ -14,7 +13,7 @@ from myofuse.cli import app
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["signals", "datasets", "filters", "features", "sysid", "fusion", "recipes"]
-MODULES = ["myofuse", *(f"myofuse.{name}" for name in [*PACKAGES, "evaluation", "report"])]
+MODULES = ["myofuse", *(f"myofuse.{name}" for name in [*PACKAGES, "evaluation", "report", "live"])]
 
 
 def exported(module: str) -> Iterator[tuple[str, object]]:
@@ -38,22 +37,18 @@ def parameters(thing: object) -> str:
     return str(inspect.Signature(bare)).replace("=Ellipsis", "?")
 
 
-def members(cls: type) -> dict[str, str]:
-    """The class's own public methods and properties, each with its first line of documentation."""
+def members(cls: type) -> list[str]:
+    """The class's own public methods and properties, with their parameters."""
     found = {}
     for base in reversed([b for b in cls.__mro__ if b.__module__.startswith("myofuse")]):
         for name, member in vars(base).items():
             is_property = isinstance(member, property | cached_property)
             if not name.startswith("_") and (is_property or inspect.isroutine(member)):
                 call = "" if is_property else parameters(getattr(cls, name))
-                found[name] = (name + call, headline(getattr(cls, name)))
+                found[name] = name + call
     if dataclasses.is_dataclass(cls):
         found = {k: v for k, v in found.items() if k not in cls.__dataclass_fields__}
-    return dict(found[name] for name in sorted(found))
-
-
-def headline(thing: object) -> str:
-    return (inspect.getdoc(thing) or "").partition("\n")[0].replace("|", r"\|")
+    return [found[name] for name in sorted(found)]
 
 
 def pin() -> str:
@@ -68,24 +63,5 @@ def pin() -> str:
     return "\n".join(lines) + "\n"
 
 
-def reference() -> str:
-    lines = [
-        "# API reference",
-        "",
-        "Every public name, with its parameters; `?` marks an optional one. `help(name)` gives the",
-        "units, shapes and sources. `scripts/describe_interface.py` writes this page.",
-    ]
-    for module in MODULES:
-        lines += ["", f"## `{module}`", "", headline(import_module(module)), ""]
-        lines += ["| Name | What it is |", "|---|---|"]
-        for name, thing in exported(module):
-            text = headline(thing) if callable(thing) else f"`{thing!r}`"
-            if inspect.isclass(thing) and (names := members(thing)):
-                text += " Has " + ", ".join(f"`{re.sub(r'[(].*', '()', n)}`" for n in names) + "."
-            lines.append(f"| `{name}{parameters(thing)}` | {text} |")
-    return "\n".join(lines) + "\n"
-
-
 if __name__ == "__main__":
     (ROOT / "tests/public_interface.txt").write_text(pin(), encoding="utf-8")
-    (ROOT / "docs/api.md").write_text(reference(), encoding="utf-8")

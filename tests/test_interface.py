@@ -1,26 +1,21 @@
 import inspect
-import runpy
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
-SCRIPT = runpy.run_path(str(ROOT / "scripts/describe_interface.py"))
+from scripts.describe_interface import MODULES, ROOT, exported, pin
 
 
-@pytest.mark.parametrize(
-    ("path", "maker"), [("tests/public_interface.txt", "pin"), ("docs/api.md", "reference")]
-)
-def test_the_public_interface_is_as_recorded(path, maker):
+def test_the_public_interface_is_as_recorded():
     """If it grew on purpose, run scripts/describe_interface.py."""
-    assert SCRIPT[maker]().splitlines() == (ROOT / path).read_text(encoding="utf-8").splitlines()
+    recorded = (ROOT / "tests/public_interface.txt").read_text(encoding="utf-8")
+    assert pin().splitlines() == recorded.splitlines()
 
 
-@pytest.mark.parametrize("module", SCRIPT["MODULES"])
+@pytest.mark.parametrize("module", MODULES)
 def test_everything_public_has_its_own_docstring(module):
-    things = [(name, thing) for name, thing in SCRIPT["exported"](module) if callable(thing)]
+    things = [(name, thing) for name, thing in exported(module) if callable(thing)]
     bare = [
         name for name, thing in things if (inspect.getdoc(thing) or name).startswith(name + "(")
     ]

@@ -1,33 +1,41 @@
-import os
-from pathlib import Path
+import re
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
 
-NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+from scripts.store_notebooks import LICENSED, NOTEBOOKS, execute, outputs
+
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
-def outputs(notebook):
-    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+def assert_sound(notebook, source):
+    """It says what its data are, draws, and does not warn."""
+    shown = outputs(notebook)
+    assert shown[0]["text"].startswith(source)
+    assert any("image/png" in output.get("data", {}) for output in shown)
+    assert not [output["text"] for output in shown if output.get("name") == "stderr"]
 
 
 @each_notebook
-def test_it_is_stored_without_outputs(path):
-    assert not outputs(nbformat.read(path, as_version=4))
+def test_it_is_stored_small_with_the_output_of_one_whole_run(path):
+    """If not, run `make notebooks`."""
+    notebook = nbformat.read(path, as_version=4)
+    assert_sound(notebook, "Real" if path.name[0] in LICENSED else "Simulated")
+    counts = [cell.execution_count for cell in notebook.cells if cell.cell_type == "code"]
+    assert counts == list(range(1, len(counts) + 1))
+    assert path.stat().st_size < 300_000
+    assert not re.findall(r"(?<![\w./<])/\w+/\w+|[A-Z]:\\", str(texts(notebook))), "a path"
 
 
 @each_notebook
 @pytest.mark.parametrize("source", ["Real", "Simulated"])
-def test_it_runs_and_draws_and_says_what_its_data_are(path, source, tmp_path, request):
-    env = {k: v for k, v in os.environ.items() if k not in ("MYOFUSE_DATA", "MPLBACKEND")}
-    env |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    if source == "Real":
-        env["MYOFUSE_DATA"] = str(request.getfixturevalue("data"))
-    notebook = nbformat.read(path, as_version=4)
-    NotebookClient(notebook, timeout=600).execute(cwd=tmp_path, env=env)
-    shown = outputs(notebook)
-    assert shown[0]["text"].startswith(source)
-    assert any("image/png" in output.get("data", {}) for output in shown)
-    assert not [output["text"] for output in shown if "Warning" in output.get("text", "")]
+def test_it_runs(path, source, request):
+    data = request.getfixturevalue("data") if source == "Real" else None
+    assert_sound(execute(path, data), source)
+
+
+def texts(notebook):
+    return [
+        [output.get("text"), *(v for k, v in output.get("data", {}).items() if "text" in k)]
+        for output in outputs(notebook)
+    ]

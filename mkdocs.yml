@@ -1,0 +1,109 @@
+# `make docs` builds this. The site loads nothing from another host, so it has no web fonts.
+site_name: myofuse
+site_description: Muscle force and joint angles from surface EMG
+site_dir: build/site
+strict: true
+hooks: [scripts/site_hooks.py]
+
+theme:
+  name: material
+  font: false
+  icon: {logo: material/sine-wave}
+  palette: {primary: blue grey, accent: blue}
+  features: [content.code.copy, navigation.footer, navigation.tabs, search.highlight]
+extra_css: [assets/manual.css]
+extra:
+  polyfills: [assets/iframe-worker.js]  # written by the hooks
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - admonition
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}  # as in a checkout
+
+plugins:
+  - search:
+      separator: '[\s\-.,:()]+'
+  - offline
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            inherited_members: true
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            line_length: 80
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+
+nav:
+  - Home: index.md
+  - Tutorials:
+      - getting-started.md
+      - primer.md
+      - Notebooks:
+          - Overview: notebooks/index.md
+          - notebooks/1_file_to_force_model.md
+          - notebooks/2_potluri_study.md
+          - notebooks/3_knee_with_gyroscopes.md
+          - notebooks/4_failing_electrode.md
+          - notebooks/5_hill_model_and_rivals.md
+          - notebooks/6_system_identification.md
+          - notebooks/7_another_day.md
+  - How to:
+      - reading-files.md
+      - recipes.md
+      - several-targets.md
+      - another-day.md
+      - live.md
+      - comparing.md
+      - studies.md
+      - plots.md
+      - System identification:
+          - Overview: sysid.md
+          - sysid/linear.md
+          - sysid/nonlinear.md
+          - sysid/checking.md
+          - sysid/from-matlab.md
+      - features.md
+      - scikit-learn.md
+      - your-own-part.md
+  - Methods:
+      - auto: methods/auto.md
+      - Potluri 2013: methods/potluri2013.md
+      - López 2009: methods/lopez2009.md
+      - Delis 2009 and 2018: methods/delis.md
+      - Xi 2020: methods/xi2020.md
+  - Results:
+      - accuracy.md
+      - performance.md
+  - Reference:
+      - Overview: api.md
+      - reference/myofuse.md
+      - reference/myofuse.signals.md
+      - reference/myofuse.datasets.md
+      - reference/myofuse.filters.md
+      - reference/myofuse.features.md
+      - reference/myofuse.sysid.md
+      - reference/myofuse.fusion.md
+      - reference/myofuse.recipes.md
+      - reference/myofuse.evaluation.md
+      - reference/myofuse.report.md
+      - reference/myofuse.live.md
+  - Development:
+      - architecture.md
+      - contributing.md
