@@ -14,6 +14,7 @@ from myofuse.signals.storable import storable
 from myofuse.sysid.protocol import FittedModel, ModelFamily
 
 _LEAST_EXPLAINED = 0.6  # of the target's variance
+_FEWEST_FRAMES = 250  # with fewer, the training range is too narrow to show a slope
 
 
 @storable("recipes.SharedTargets")
@@ -81,7 +82,8 @@ class Extrapolation:
         """Learn from arrays of shape (frames, targets). A poor member gets little trust."""
         explained = 1 - np.nanmean((held_out - y) ** 2, axis=0) / np.nanvar(y, axis=0)
         both = np.vstack([held_out, y])
-        trust = np.where(explained > _LEAST_EXPLAINED, explained**2, 0)
+        proven = (explained > _LEAST_EXPLAINED) & (np.isfinite(y).sum(axis=0) >= _FEWEST_FRAMES)
+        trust = np.where(proven, explained**2, 0)
         return cls(np.nanmin(both, axis=0), np.nanmax(both, axis=0), trust)
 
     def including(self, y: Array) -> "Extrapolation":

@@ -25,7 +25,7 @@ from myofuse.signals.threads import one_blas_thread
 
 _SLOWEST_WHOLE_EMG = 120.0  # Hz; slower, most of raw EMG's band is lost or folded
 _LEAD_SECONDS = 0.2
-_RUN_IN_SECONDS = 0.06  # the first frame holds one sample, which has no amplitude
+_RUN_IN_FRAMES = 3  # the first frame holds one sample, which has no amplitude
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,7 +118,7 @@ class Auto:
         )
         sound = [([n for n in names if n not in left_out], spec) for names, spec in groups]
         plain = data.prepare(*sound, rate=rate, bridge=False).frontend
-        run_in = max(_RUN_IN_SECONDS, 1 / rate)
+        run_in = _RUN_IN_FRAMES / rate
         branches = tuple(replace(branch, run_in=run_in) for branch in plain.branches)
         return data.once(("run in", plain), lambda: data.frames(replace(plain, branches=branches)))
 

@@ -287,3 +287,9 @@ def test_a_scikit_learn_regressor_can_be_a_candidate(training, trial, tmp_path):
     assert error(model, trial) < 0.5
     with pytest.raises(mf.MyofuseError, match="pickle"):
         model.save(tmp_path / "m")
+
+
+@pytest.mark.parametrize("rate", [5, 33, 200])
+def test_it_is_finite_from_the_start_at_any_rate(training, trial, rate):
+    model = fit(training, Auto(candidates=QUICK.candidates, rate=rate))
+    assert np.isfinite(model.predict(trial).values).all()
