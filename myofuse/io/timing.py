@@ -165,9 +165,13 @@ def _counted(stamps: Array, counts: Array) -> _Fit | None:
     slots = (counts - counts[0]).astype(np.intp)
     step, scatter = _line(slots, stamps)
     packet = min(float(np.sort(np.diff(stamps))[-_BURSTS:][0]), _LONGEST_PACKET)
-    return (
-        (slots, step, scatter) if step > 0 and scatter <= max(6 * MAX_JITTER, 2 * packet) else None
-    )
+    if step <= 0 or scatter > max(6 * MAX_JITTER, 2 * packet):
+        return None
+    # A counter that a driver keeps misses what was lost on the way to it, which good stamps show.
+    gapped = _with_gaps(stamps, np.diff(stamps)) if scatter >= 0.5 * step else None
+    if gapped and 2 * gapped[2] < scatter and abs(gapped[1] / step - 1) < 0.1:
+        return gapped
+    return slots, step, scatter
 
 
 def _without_count(stamps: Array, steps: Array) -> _Fit | None:

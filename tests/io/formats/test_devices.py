@@ -26,10 +26,11 @@ def test_a_counter_places_the_samples_that_were_lost(tmp_path, seed, name):
     assert emg.rate == pytest.approx(250, rel=2e-3)
 
 
-def test_a_column_of_row_numbers_hides_no_gap(tmp_path):
+@pytest.mark.parametrize("first", [0, 700], ids=["row numbers", "kept by the driver"])
+def test_a_counter_that_missed_a_loss_hides_no_gap(tmp_path, first):
     slots = np.delete(np.arange(1000), slice(500, 530))
     times = slots / 1000 + np.random.default_rng(0).uniform(0, 6e-4, len(slots))
-    content = "time,sample number\n" + "".join(f"{t},{i}\n" for i, t in enumerate(times))
+    content = "time,sample number\n" + "".join(f"{t},{i}\n" for i, t in enumerate(times, first))
     with pytest.warns(MyofuseWarning, match="1 gap"):
         assert len(read_text(tmp_path, content)["sample number"]) == 1000
 

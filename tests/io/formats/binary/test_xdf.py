@@ -30,7 +30,7 @@ def stream(number, name, rate, times, *, offset=0.0, labels=""):
         chunk(2, key + header.encode()),
         chunk(3, key + struct.pack("<BI", 4, len(times)) + samples),
         chunk(4, key + struct.pack("<2d", times[0] - offset, offset)),
-        chunk(6, key + b"<info/>"),
+        chunk(6, key + b"<info><sample_count>%d</sample_count></info>" % len(times)),
     ]
 
 
