@@ -41,7 +41,8 @@ def channels_of(table: pd.DataFrame, rate: float | None, time: str | None) -> di
     mixed = len(set(rates.values())) > 1
     channels = {}
     for name, column in table.items():
-        values = as_floats(column.to_numpy(na_value=np.nan), f"Column {name!r}")
+        cells = column.to_numpy(na_value=np.nan) if column.hasnans else column.to_numpy()
+        values = as_floats(cells, f"Column {name!r}")
         if mixed and name in rates:
             channel = _on_own_rate(name, times, values, rates[name])
         else:

@@ -19,6 +19,7 @@ from myofuse.signals.signal import Signal
 from myofuse.signals.storable import storable
 
 _LEAST_SMOOTHNESS = 0.5  # an envelope's correlation with its previous sample is far higher
+_FEWEST_CROSSINGS = 0.06  # a sample; raw EMG whose rate is misstated is smooth, but has these
 
 
 def is_slow_raw_emg(trials: Sequence[Signal]) -> bool:
@@ -28,7 +29,8 @@ def is_slow_raw_emg(trials: Sequence[Signal]) -> bool:
         return False
     low, middle, high = np.quantile(x, [0.02, 0.5, 0.98])
     rough = 1 - np.var(np.diff(x)) / (2 * np.var(x)) < _LEAST_SMOOTHNESS
-    return bool(rough and middle - low > 0.6 * (high - middle))
+    restless = low < -0.5 * high and np.mean(np.diff(x > middle)) > _FEWEST_CROSSINGS
+    return bool((rough or restless) and middle - low > 0.6 * (high - middle))
 
 
 @storable("recipes.Sensing")

@@ -245,7 +245,8 @@ def test_the_first_estimates_are_sound(model, trial, effort):
 
 
 @pytest.mark.filterwarnings("ignore::myofuse.MyofuseWarning")
-def test_it_follows_an_effort_beyond_its_training_range(training, trial):
+def test_it_follows_an_effort_beyond_its_training_range(trial):
+    training = simulate_grip(seed=0, duration=60)
     force = training["force"]
     ceiling = 0.4 * force.values.max()
     weak = np.where(
@@ -293,3 +294,9 @@ def test_a_scikit_learn_regressor_can_be_a_candidate(training, trial, tmp_path):
 def test_it_is_finite_from_the_start_at_any_rate(training, trial, rate):
     model = fit(training, Auto(candidates=QUICK.candidates, rate=rate))
     assert np.isfinite(model.predict(trial).values).all()
+
+
+def test_raw_emg_whose_rate_is_misstated_is_not_taken_for_an_envelope(training):
+    slowed = {name: mf.Signal(s.values[:8000], 100) for name, s in training.items()}
+    with pytest.warns(mf.MyofuseWarning, match="Taken as raw EMG.*Check the rate"):
+        fit(slowed, QUICK)
