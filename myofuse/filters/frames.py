@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from myofuse.filters.linear import below_nyquist
 from myofuse.signals.arrays import Array, Trials, positive, whole
@@ -75,13 +75,13 @@ class FrameMoments:
 def high_pass(cutoff: float, rate: float) -> Array:
     """Return the sections that take offsets and movement artefacts out of a raw signal."""
     cutoff = below_nyquist("The lower edge", cutoff, rate)
-    return np.asarray(signal.butter(4, cutoff, "highpass", fs=rate, output="sos"))
+    return np.asarray(scipy.signal.butter(4, cutoff, "highpass", fs=rate, output="sos"))
 
 
 def mains_notches(rate: float, width: float, harmonics: Sequence[int] = (1,)) -> Array:
     """Return notches, `width` hertz wide, for both 50 and 60 Hz mains where the rate has room."""
     lines = [mains * k for mains in (50, 60) for k in harmonics if mains * k < 0.45 * rate]
-    notches = [np.concatenate(signal.iirnotch(f, f / width, fs=rate)) for f in lines]
+    notches = [np.concatenate(scipy.signal.iirnotch(f, f / width, fs=rate)) for f in lines]
     return np.vstack(notches or [PASS])
 
 
@@ -123,9 +123,12 @@ class BandAmplitudes(FilterBase):
         top = min(rate / 2, max(_TOP_HZ, 2 * self.low))
         edges = self.low + (top - self.low) * np.linspace(0, 1, self.bands + 1)[:-1] ** 1.7
         bands = [
-            signal.butter(2, pair, "bandpass", fs=rate, output="sos") for pair in pairwise(edges)
+            scipy.signal.butter(2, pair, "bandpass", fs=rate, output="sos")
+            for pair in pairwise(edges)
         ]
-        bands += [signal.butter(2, edge, "highpass", fs=rate, output="sos") for edge in edges[-1:]]
+        bands += [
+            scipy.signal.butter(2, edge, "highpass", fs=rate, output="sos") for edge in edges[-1:]
+        ]
         return FrameMoments.design(shared, [DIFFERENCE, *bands], 1, rate, self.rate)
 
 

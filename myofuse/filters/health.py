@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+import scipy
 
 from myofuse.filters.fault import Fault
 from myofuse.filters.frames import DIFFERENCE, PASS, FrameMoments, high_pass, mains_notches
@@ -173,9 +173,11 @@ def _limits(symptoms: Array, longest_still: float, rate: float) -> tuple[float, 
     if not len(sound):
         return np.inf, 0.0, longest_still, np.inf, np.inf, 0.0
     power = sound[:, k.RECENT]
-    whiteness, hum = uniform_filter1d(sound[:, [k.WHITENESS, k.HUM]], round(rate / 2) + 1, axis=0).T
+    whiteness, hum = scipy.ndimage.uniform_filter1d(
+        sound[:, [k.WHITENESS, k.HUM]], round(rate / 2) + 1, axis=0
+    ).T
     # The frames that look like EMG set the scale, so that a fault in training does not.
-    natural = (whiteness < 0.8 * k.WHITE) & ~maximum_filter1d(
+    natural = (whiteness < 0.8 * k.WHITE) & ~scipy.ndimage.maximum_filter1d(
         hum > 0.8 * k.HUMMING, round(rate / 2) + 1
     )
     natural = natural if natural.mean() > 0.1 else np.ones_like(natural)
@@ -206,7 +208,7 @@ def _chronic(faults: Array, symptoms: Array, rate: float) -> Fault:
     if counts[Fault.NONE] < len(faults) / 2:
         return Fault(1 + int(counts[1:].argmax()))
     # Noise or hum that never lets up sets its own scale, but unlike EMG it never waxes or wanes.
-    level = uniform_filter1d(symptoms[:, k.RECENT], round(rate) + 1)
+    level = scipy.ndimage.uniform_filter1d(symptoms[:, k.RECENT], round(rate) + 1)
     quiet, loud = np.quantile(level, [0.02, 0.98])
     if loud < 1.6 * quiet and np.median(symptoms[:, k.HUM]) > k.HUMMING:
         return Fault.HUM

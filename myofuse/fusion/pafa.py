@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from myofuse.fusion.protocol import Members, require_members
 from myofuse.fusion.weighted import WeightedSum
@@ -52,7 +52,7 @@ def information_criterion(criterion: str, rss: ArrayLike, p: ArrayLike, n: float
         )
     value = misfit + (sizes + 1) * n / (n - sizes - 2)
     if criterion == "kic":
-        value += n / 2 * (np.log(n / 2) - special.digamma((n - sizes) / 2))
+        value += n / 2 * (np.log(n / 2) - scipy.special.digamma((n - sizes) / 2))
     return np.asarray(value)
 
 
@@ -131,7 +131,7 @@ class PAFA:
         tempered = (rss / rss.min()) ** (1 / inflation)
         scores = information_criterion(self.criterion, tempered, members.n_parameters, n)
         return ModelAverage(
-            special.softmax(-scores),
+            scipy.special.softmax(-scores),
             criterion=self.criterion,
             scores=scores - scores.min(),
             n=n / inflation,

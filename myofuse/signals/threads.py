@@ -20,6 +20,7 @@ _holders: list[tuple[Any, int]] = []  # the limit belongs to the process, so the
 @contextmanager
 def one_blas_thread() -> Iterator[int]:
     """Hold BLAS to one thread, and yield how many it was allowed before."""
+    import scipy.linalg  # noqa: F401  (it has a BLAS of its own, and only a loaded one is limited)
     from threadpoolctl import threadpool_limits
 
     with _LOCK:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import InvalidValueError
@@ -43,5 +43,7 @@ def fitted_state(estimate: Callable[[Array, int], Array], size: int, first: Arra
 
     if not (size and (unit := float(np.abs(errors(np.zeros(size))).max()))):
         return np.zeros(size)
-    found = optimize.least_squares(lambda x: errors(unit * x) / unit, np.zeros(size), x_scale="jac")
+    found = scipy.optimize.least_squares(
+        lambda x: errors(unit * x) / unit, np.zeros(size), x_scale="jac"
+    )
     return np.asarray(unit * found.x)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.linalg import lapack
 
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import InvalidValueError
@@ -140,7 +140,7 @@ def _descend(
     while damping < _MOST_DAMPING:
         damped = curvature.copy()
         damped.flat[:: len(scale) + 1] += damping * scale
-        _, step, failed = lapack.dposv(damped.T, descent, overwrite_a=True)
+        _, step, failed = scipy.linalg.lapack.dposv(damped.T, descent, overwrite_a=True)
         if not failed:
             promised = float(step @ (descent + damping * scale * step))
             if not promised > 1e-15 * current:

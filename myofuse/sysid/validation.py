@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from myofuse.signals.arrays import Array, Mask, Trials, as_examples, positive, runs, whole
 from myofuse.signals.blocks import run
 from myofuse.signals.errors import InvalidValueError
+from myofuse.sysid.outputs import each_output
 from myofuse.sysid.protocol import FittedModel, ModelFamily, NamedOptions
 
 _GAP_SECONDS = 0.2
@@ -166,6 +167,7 @@ class Examples:
 class SelfValidating(NamedOptions):
     """A family that gets held-out estimates more cheaply than by refitting, for all targets."""
 
+    @each_output
     def fit(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> FittedModel:
         """Identify the model.
 
@@ -173,8 +175,8 @@ class SelfValidating(NamedOptions):
         ----------
         u : array_like, shape (n,) or (n, inputs), or a list of them
             The inputs of one trial or several.
-        y : array_like, shape (n,), or a list of them
-            The output. NaN means "not measured".
+        y : array_like, shape (n,) or (n, outputs), or a list of them
+            NaN means "not measured".
         rate : float
             In Hz.
         """

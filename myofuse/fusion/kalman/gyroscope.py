@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from myofuse.fusion.kalman._smoothing import smoothed
 from myofuse.fusion.kalman.joint_rate import PAPER_RATE
@@ -146,7 +146,7 @@ def _gated(model: "GyroKalmanModel", gate: Gate) -> list["GyroKalmanModel"]:
     """Return the model behind the gate, for each patience that is to be tried."""
     length = max(round(gate.window * model.rate), 1)
     model = replace(
-        model, gate_length=length, gate_limit=float(special.chdtri(length, 1 - gate.level))
+        model, gate_length=length, gate_limit=float(scipy.special.chdtri(length, 1 - gate.level))
     )
     patiences = _PATIENCES if gate.patience is None else (gate.patience,)
     return [replace(model, patience=max(round(p * model.rate), 1)) for p in patiences]

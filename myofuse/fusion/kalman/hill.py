@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import linalg, signal
 
 from myofuse.fusion.kalman.state_space import Equations
 from myofuse.fusion.kalman.unscented import UnscentedKalmanFilter, UnscentedParticleFilter
@@ -129,11 +129,11 @@ class _Condensed:
         joint, slopes = model.joint, np.zeros((5, 5))
         root = np.linalg.cholesky(model.measurement_noise[np.ix_(measured, measured)])
         basis, triangle = np.linalg.qr(
-            linalg.solve_triangular(root, model.coefficients[measured, 1:], lower=True)
+            scipy.linalg.solve_triangular(root, model.coefficients[measured, 1:], lower=True)
         )
         slopes[: len(triangle)] = triangle
         self.projection = np.zeros((len(root), 5))
-        self.projection[:, : len(triangle)] = linalg.solve_triangular(root.T, basis)
+        self.projection[:, : len(triangle)] = scipy.linalg.solve_triangular(root.T, basis)
         self._equations = Equations(
             transition,
             measurement,
@@ -277,4 +277,4 @@ def _velocity(angle: Array, rate: float) -> Array:
         return angle
     bridged = np.interp(np.arange(len(angle)), known, angle[known])
     length = 2 * max(round(_SLOPE_SECONDS * rate / 2), 1) + 1
-    return np.asarray(signal.savgol_filter(bridged, length, 2, 1, 1 / rate, mode="nearest"))
+    return np.asarray(scipy.signal.savgol_filter(bridged, length, 2, 1, 1 / rate, mode="nearest"))

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+import scipy
 from numpy.polynomial import chebyshev
-from scipy.interpolate import BSpline
 
 from myofuse.signals.arrays import Array, whole
 from myofuse.signals.errors import InvalidTypeError
@@ -224,15 +224,21 @@ class _Segmented(Nonlinearity):
 
     def _value(self, p: Array, knots: Array, z: Array) -> Array:
         """Return the spline at z."""
-        return np.asarray(BSpline.construct_fast(knots.copy(), p.copy(), self.degree)(z))
+        return np.asarray(
+            scipy.interpolate.BSpline.construct_fast(knots.copy(), p.copy(), self.degree)(z)
+        )
 
     def _slope(self, p: Array, knots: Array, z: Array) -> Array:
         """Return its derivative."""
-        return np.asarray(BSpline.construct_fast(knots.copy(), p.copy(), self.degree)(z, 1))
+        return np.asarray(
+            scipy.interpolate.BSpline.construct_fast(knots.copy(), p.copy(), self.degree)(z, 1)
+        )
 
     def _basis(self, p: Array, knots: Array, z: Array) -> Array:
         """Return the B-splines."""
-        design = BSpline.design_matrix(z, knots.copy(), self.degree, extrapolate=True)
+        design = scipy.interpolate.BSpline.design_matrix(
+            z, knots.copy(), self.degree, extrapolate=True
+        )
         return np.asarray(design.T.toarray(order="C"))
 
 

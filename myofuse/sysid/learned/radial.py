@@ -4,7 +4,7 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
+import scipy
 
 from myofuse.signals.arrays import Array, Trials, as_chunk, positive, whole, within
 from myofuse.signals.blocks import State
@@ -56,7 +56,9 @@ class RadialModel(ModelBase):
         z, estimate = (u - self.centre) * self.gains, np.empty(len(u))
         for first in range(0, len(z), _BLOCK):
             rows = slice(first, first + _BLOCK)
-            exponents = cdist(z[rows], self.points, "sqeuclidean") / (-2 * self.width**2)
+            exponents = scipy.spatial.distance.cdist(z[rows], self.points, "sqeuclidean") / (
+                -2 * self.width**2
+            )
             if self.normalised:  # far from every point, the nearest must not underflow
                 exponents -= exponents.max(axis=1, keepdims=True)
             bells = np.exp(exponents)

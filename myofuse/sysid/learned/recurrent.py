@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from myofuse.signals.arrays import Array, Trials, as_examples, as_trials, positive, whole, within
+from myofuse.signals.arrays import Array, Trials, as_examples, positive, whole, within
 from myofuse.signals.blocks import State, run
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.storable import storable
 from myofuse.signals.threads import map_on_cores
 from myofuse.sysid.learned.filter_bank import Compression, principal_axes
+from myofuse.sysid.outputs import split_outputs
 from myofuse.sysid.protocol import ModelBase
 from myofuse.sysid.validation import Examples, SelfValidating, Validated
 
@@ -174,8 +175,7 @@ class Recurrent(SelfValidating):
         rate : float, optional
             Not needed: the options count samples.
         """
-        outputs = as_trials(y, "the target")
-        checked = [as_examples(u, [t[:, i] for t in outputs]) for i in range(outputs[0].shape[1])]
+        checked = [as_examples(u, output) for output in split_outputs(y)]
         inputs, columns = checked[0][0], [own for _, own in checked]
         stacked = [np.column_stack(trial) for trial in zip(*columns, strict=True)]
         targets = stacked if len(columns) > 1 else columns[0]

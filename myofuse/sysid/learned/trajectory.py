@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d
 
 from myofuse.signals.arrays import Array, Mask, positive, whole, within
 from myofuse.signals.blocks import State, run
@@ -167,7 +167,9 @@ class Trajectory(SelfValidating):
         rate = examples.rate
         bank = FilterBank.fit(examples, self.exponent, (_SMOOTHING_SECONDS,), 1, self.emphasis)
         trials = [run(bank, u) for u in examples.inputs]
-        patterns = examples.measured(gaussian_filter1d(x, 0.02 * rate, axis=0) for x in trials)
+        patterns = examples.measured(
+            scipy.ndimage.gaussian_filter1d(x, 0.02 * rate, axis=0) for x in trials
+        )
         kept, patterns = self._kept(len(patterns)), patterns.astype(np.float16)
         sharpness = self.trust / rate / (examples.measured(trials).var(axis=0).sum() or 1.0)
         chances = (self.hops / rate, _JUMPS_A_SECOND / rate)

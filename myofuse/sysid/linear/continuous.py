@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
-from scipy import linalg, signal
 
 from myofuse.signals.arrays import Array, one_of
 from myofuse.signals.errors import InvalidValueError, import_extra, warn
@@ -113,16 +113,16 @@ def _undo_hold(b: Array, f: Array) -> tuple[Array, Array]:
     # In powers of z − 1, poles that crowd against 1 stay apart.
     top, bottom = (_substituted(each, Polynomial([1, 1]), Polynomial([1])) for each in (b, f))
     order, through = len(f) - 1, b[0]
-    step, (scales, _) = linalg.matrix_balance(
-        linalg.companion(bottom), permute=False, separate=True
+    step, (scales, _) = scipy.linalg.matrix_balance(
+        scipy.linalg.companion(bottom), permute=False, separate=True
     )
     joined = np.eye(order + 1)
     joined[:order, :order] += step
     joined[0, order] = 1 / scales[0]
-    rates = linalg.logm(joined).real
+    rates = scipy.linalg.logm(joined).real
     reading = (top - through * bottom)[1:] * scales
     size = np.abs(reading).max() or 1.0  # ss2tf loses a numerator that is small beside D
-    numerator, denominator = signal.ss2tf(
+    numerator, denominator = scipy.signal.ss2tf(
         rates[:order, :order], rates[:order, order:], reading / size, 0
     )
     return size * numerator[0] + through * denominator, denominator

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg, signal, special
 
 from myofuse.signals.arrays import Array, Trials, as_chunk, as_examples, probability, whole
 from myofuse.signals.blocks import Block, run
@@ -214,7 +214,7 @@ def parameter_uncertainty(
 
 
 def _normal_quantile(level: float) -> float:
-    return float(special.ndtri((1 + probability("level", level)) / 2))
+    return float(scipy.special.ndtri((1 + probability("level", level)) / 2))
 
 
 def _examples(model: Block, u: Trials, y: Trials) -> tuple[list[Array], list[Array]]:
@@ -264,7 +264,7 @@ def _errors_of(model: Block, u: Trials, y: Trials, gap: int) -> tuple[StackedTri
 
 def _correlation(later: Array, earlier: Array, lags: int) -> Array:
     """Return the correlation of later(t) with earlier(t − lag), for lags from −`lags` to `lags`."""
-    products = signal.correlate(later, earlier, method="fft")
+    products = scipy.signal.correlate(later, earlier, method="fft")
     size = np.sqrt((later @ later) * (earlier @ earlier)) or 1.0
     return np.asarray(products[len(later) - 1 - lags : len(later) + lags] / size)
 
@@ -291,9 +291,11 @@ def _unrelated(errors: Array, x: Array, weights: Array, whitener: Array, lags: i
         return 1.0
     past = np.lib.stride_tricks.sliding_window_view(np.pad(x, (lags, 0)), lags + 1)
     table = np.column_stack([errors, past])[weights > 0]
-    table = signal.lfilter(whitener, 1, table, axis=0)[len(whitener) - 1 :]
+    table = scipy.signal.lfilter(whitener, 1, table, axis=0)[len(whitener) - 1 :]
     regressors = table[:, 1:] - table[:, 1:].mean(axis=0)
-    basis = linalg.orth(regressors, rcond=1e-9)  # a ramp's or a sinusoid's lags are not independent
+    basis = scipy.linalg.orth(
+        regressors, rcond=1e-9
+    )  # a ramp's or a sinusoid's lags are not independent
     if not basis.size:
         return 1.0
     return float(OLS(table[:, 0], np.column_stack([np.ones(len(basis)), basis])).fit().f_pvalue)
@@ -306,7 +308,7 @@ def _sandwich(rows: Array, errors: Array) -> Array:
     left, singular, right = np.linalg.svd(rows / sizes[:, np.newaxis], full_matrices=False)
     fixed = singular > 1e-9 * singular[0]
     whitener, variance = _autoregression(errors)
-    coloured = signal.lfilter([1], whitener, right[fixed])
+    coloured = scipy.signal.lfilter([1], whitener, right[fixed])
     spread = (left[:, fixed] / singular[fixed] / sizes[:, np.newaxis]) @ coloured
     covariance = spread @ spread.T * variance * len(errors) / (len(errors) - len(rows))
     loose = np.flatnonzero(np.linalg.norm(left[:, ~fixed], axis=1) > 1e-4)

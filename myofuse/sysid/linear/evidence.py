@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import special
 
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import warn
@@ -112,7 +112,7 @@ def _check_effect(stack: StackedTrials, residual: Array, parameters: int) -> Non
     if left < 0.5 * total:
         return
     # A search over poles and states finds more in noise than as many fixed regressors would.
-    by_chance = special.chdtri(parameters + len(stack.starts), 1e-4) + np.log(stack.count)
+    by_chance = scipy.special.chdtri(parameters + len(stack.starts), 1e-4) + np.log(stack.count)
     if abs(total - left) < by_chance * left / stack.count:
         warn(
             f"The model explains {max(1 - left / total, 0):.1%} of the output's variance, which "
@@ -210,7 +210,7 @@ def _fed_back(stack: StackedTrials, residual: Array, x: Array, nk: int) -> bool:
     errors /= errors.std()
     weights, helped = regress(np.vstack([errors, own[1:]]), own[0])
     share = 1 - (helped @ helped) / (alone @ alone)
-    by_chance = special.chdtri(len(errors), _FALSE_ALARMS) / len(places)
+    by_chance = scipy.special.chdtri(len(errors), _FALSE_ALARMS) / len(places)
     # A band-limited input is foretold by anything that the plant has smoothed.
     if share <= max(by_chance, _LEAST_FEEDBACK if alone @ alone > 0.02 * len(places) else 0.5):
         return False

@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy import linalg, signal
 
 from myofuse.signals.arrays import Array, Mask, as_chunk, as_vector, positive, whole, within
 from myofuse.signals.blocks import State
@@ -187,7 +187,7 @@ class LinearModel(ModelBase):
         origin, before = state or self._start(u)
         y, after = np.full(len(u), self._level(origin)), []
         for (b, f), x, delays in zip(self._filters, (u - origin).T, before, strict=True):
-            change, carried = signal.lfilter(b, f, x, zi=delays)
+            change, carried = scipy.signal.lfilter(b, f, x, zi=delays)
             y += change
             after.append(carried)
         return y, (origin, after)
@@ -224,12 +224,12 @@ class LinearModel(ModelBase):
             origin = self._origin(np.zeros(self.n_inputs)) if zero else self._start(u)[0]
             inputs = zip(self._filters, (u - origin).T, strict=True)
             known = np.full(len(u), self._level(origin))
-            drive = sum(signal.lfilter(b, 1, x) for (b, _), x in inputs)
+            drive = sum(scipy.signal.lfilter(b, 1, x) for (b, _), x in inputs)
         else:
             known, drive = self._free_run(u, initial), np.zeros(len(u))
         one_step, errors = innovations(d, c, drive, y - known)
         # The errors of the last horizon − 1 samples are not known yet, so their effect comes off.
-        unknown = signal.lfilter(c, d, signal.unit_impulse(min(horizon, len(u))))
+        unknown = scipy.signal.lfilter(c, d, scipy.signal.unit_impulse(min(horizon, len(u))))
         unknown[0] = 0
         return np.asarray(known + one_step - np.convolve(errors, unknown)[: len(u)])
 
@@ -244,7 +244,7 @@ class LinearModel(ModelBase):
             raise InvalidValueError(
                 f"The frequency {outside[0]:g} is past the Nyquist frequency, {rate / 2:g} {unit}."
             )
-        gains = [signal.freqz(b, f, worN=at, fs=rate)[1] for b, f in self._filters]
+        gains = [scipy.signal.freqz(b, f, worN=at, fs=rate)[1] for b, f in self._filters]
         return FrequencyResponse(at, np.column_stack(gains))
 
     def impulse_response(self, duration: float | None = None) -> TimeResponse:
@@ -260,8 +260,8 @@ class LinearModel(ModelBase):
             count = max(len(b) for b, _ in self._filters) + math.ceil(7 / decay)
         else:
             count = round(positive("duration", duration) * rate) + 1
-        pulse = signal.unit_impulse(count)
-        values = [signal.lfilter(b, f, pulse) for b, f in self._filters]
+        pulse = scipy.signal.unit_impulse(count)
+        values = [scipy.signal.lfilter(b, f, pulse) for b, f in self._filters]
         return TimeResponse(np.arange(count) / rate, np.column_stack(values))
 
     def step_response(self, duration: float | None = None) -> TimeResponse:
@@ -275,11 +275,11 @@ class LinearModel(ModelBase):
         numerators, denominators = zip(*self._filters, strict=True)
         return control.tf([list(numerators)], [list(denominators)], self._interval)
 
-    def to_scipy(self) -> signal.StateSpace:
+    def to_scipy(self) -> scipy.signal.StateSpace:
         """Return a discrete ``scipy.signal.StateSpace`` with the delays, and without the offset."""
-        return signal.StateSpace(
-            linalg.block_diag(*(linalg.companion(f) for _, f in self._filters)),
-            linalg.block_diag(*(np.eye(len(f) - 1, 1) for _, f in self._filters)),
+        return scipy.signal.StateSpace(
+            scipy.linalg.block_diag(*(scipy.linalg.companion(f) for _, f in self._filters)),
+            scipy.linalg.block_diag(*(np.eye(len(f) - 1, 1) for _, f in self._filters)),
             np.concatenate([b[1:] - b[0] * f[1:] for b, f in self._filters]),
             [b[0] for b, _ in self._filters],
             dt=self._interval,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from myofuse.signals.arrays import Array, Trials, as_trials, optional_flag, whole
 from myofuse.signals.errors import InvalidValueError
@@ -140,9 +140,11 @@ def _dynamics(
     a, _, c, _, _, q, r, s, _ = call_sippy("OLSims_methods", "OLSims", *arguments)
     q, r = (m + (1e-9 * np.trace(m) + 1e-14) * np.eye(len(m)) for m in (q, r))  # for exact data
     try:
-        p = linalg.solve_discrete_are(a.T, c.T, q, r, s=s)
-    except (ValueError, linalg.LinAlgError):
-        p = linalg.solve_discrete_are(a.T, c.T, np.eye(len(a)), r := np.eye(len(c)), s=(s := 0 * s))
+        p = scipy.linalg.solve_discrete_are(a.T, c.T, q, r, s=s)
+    except (ValueError, scipy.linalg.LinAlgError):
+        p = scipy.linalg.solve_discrete_are(
+            a.T, c.T, np.eye(len(a)), r := np.eye(len(c)), s=(s := 0 * s)
+        )
     gain = np.linalg.solve(c @ p @ c.T + r, (a @ p @ c.T + s).T).T
     return a, c * scales[:, None], gain / scales
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft, signal, sparse
 
 from myofuse.signals.arrays import Array, optional_flag, runs, whole
 from myofuse.signals.errors import InvalidValueError
@@ -148,13 +148,13 @@ class _Bands:
     def __init__(self, stack: StackedTrials, points: int) -> None:
         stretches = _measured_stretches(stack)
         size = max(stop - start for start, stop in stretches)
-        size = fft.next_fast_len(size, real=True)
-        self.bins = fft.rfftfreq(size)
+        size = scipy.fft.next_fast_len(size, real=True)
+        self.bins = scipy.fft.rfftfreq(size)
         raw_input, raw_output = np.zeros((2, len(self.bins)))
         raw_cross, energy = np.zeros(len(self.bins), complex), 0.0
         for start, stop in stretches:
-            taper = signal.windows.tukey(stop - start, 0.1)
-            u, y = (fft.rfft(taper * x[start:stop], size) for x in (stack.u[0], stack.y))
+            taper = scipy.signal.windows.tukey(stop - start, 0.1)
+            u, y = (scipy.fft.rfft(taper * x[start:stop], size) for x in (stack.u[0], stack.y))
             raw_input += np.abs(u) ** 2
             raw_output += np.abs(y) ** 2
             raw_cross += y * u.conj()
@@ -172,7 +172,7 @@ class _Bands:
         freedom = 1 - windows.power(2).sum(axis=1) * min(size / energy, 1)
         self.noise_power = np.maximum(windows @ raw_output / energy - explained, 0) / freedom
         self.weights = np.sqrt(self.input_power * spacing / spacing.sum())
-        self.smoother = sparse.csr_array(windows * raw_input / divisor[:, np.newaxis])
+        self.smoother = scipy.sparse.csr_array(windows * raw_input / divisor[:, np.newaxis])
 
 
 def _measured_stretches(stack: StackedTrials) -> list[tuple[int, int]]:
@@ -193,7 +193,7 @@ def _measured_stretches(stack: StackedTrials) -> list[tuple[int, int]]:
     return stretches
 
 
-def _triangles(bins: Array, centres: Array, reaches: Array) -> sparse.csr_array:
+def _triangles(bins: Array, centres: Array, reaches: Array) -> scipy.sparse.csr_array:
     """Return a row of weights on the bins for each centre. Each row sums to 1."""
     rows, columns, weights = [], [], []
     for row, (centre, reach) in enumerate(zip(centres, reaches, strict=True)):
@@ -203,7 +203,9 @@ def _triangles(bins: Array, centres: Array, reaches: Array) -> sparse.csr_array:
         columns.append(inside)
         weights.append(shape / shape.sum())
     places = np.concatenate(rows), np.concatenate(columns)
-    return sparse.csr_array((np.concatenate(weights), places), shape=(len(centres), len(bins)))
+    return scipy.sparse.csr_array(
+        (np.concatenate(weights), places), shape=(len(centres), len(bins))
+    )
 
 
 def _realise(stack: StackedTrials, bands: _Bands, order: Orders) -> LinearFit:

@@ -10,8 +10,8 @@ from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 
 from myofuse.signals.arrays import Array, require_samples
 from myofuse.sysid.linear.model import LinearModel
@@ -258,7 +258,7 @@ def solve_normal(gram: Array, right: Array) -> Array:
     while ridge < 1:
         damped = gram.copy()
         damped.flat[:: len(gram) + 1] += ridge * (gram.diagonal() + 1)
-        _, solution, failed = lapack.dposv(damped.T, right, overwrite_a=True)
+        _, solution, failed = scipy.linalg.lapack.dposv(damped.T, right, overwrite_a=True)
         if not failed:
             return np.asarray(solution)
         ridge *= 100

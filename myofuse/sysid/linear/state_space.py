@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import signal
 
 from myofuse.signals.arrays import Array, as_chunk
 from myofuse.signals.blocks import State
@@ -111,7 +111,7 @@ class StateSpaceModel(ModelBase):
         states = propagate(self.a.copy(), v @ self.b.T + self.drift, x.copy())
         return states[:-1] @ self.c.T + v @ self.d.T + self.offset, (states[-1], before)
 
-    def to_scipy(self) -> signal.StateSpace:
+    def to_scipy(self) -> scipy.signal.StateSpace:
         """Return a discrete ``scipy.signal.StateSpace`` with the delays, without the offsets."""
         a, b, c, d = self.a, self.b.copy(), self.c, self.d
         for column, delay in enumerate(self.delays):
@@ -119,7 +119,7 @@ class StateSpaceModel(ModelBase):
                 a = np.block([[a, b[:, [column]]], [np.zeros((1, len(a) + 1))]])
                 b, c = np.pad(b, ((0, 1), (0, 0))), np.pad(c, ((0, 0), (0, 1)))
                 b[:, column] = np.eye(len(a))[-1]
-        return signal.StateSpace(a, b, c, d, dt=1 / self.rate if self.rate else True)
+        return scipy.signal.StateSpace(a, b, c, d, dt=1 / self.rate if self.rate else True)
 
     def to_control(self) -> Any:
         """Return a ``control.StateSpace`` with the delays, without the offsets."""

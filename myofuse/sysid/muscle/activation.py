@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from myofuse.signals.arrays import Array, Trials, as_chunk, as_trials, positive, within
 from myofuse.signals.blocks import FilterBase, FittedFilter, State
@@ -78,7 +78,7 @@ class _Activation:
         queue, delays = state or (np.zeros((self.lag, x.shape[1])), np.zeros((1, 2, x.shape[1])))
         excitation = np.vstack([queue, np.maximum((x - self.rest) / self.span, 0)])
         section = [np.prod(1 - self.poles), 0, 0, 1, -self.poles.sum(), self.poles.prod()]
-        u, delays = signal.sosfilt([section], excitation[: len(x)], 0, delays)
+        u, delays = scipy.signal.sosfilt([section], excitation[: len(x)], 0, delays)
         activation = np.expm1(self.shape * u) / math.expm1(self.shape) if self.shape else u
         return activation, (excitation[len(x) :].copy(), delays)
 

@@ -4,7 +4,7 @@ import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from myofuse.signals.arrays import (
     Array,
@@ -217,7 +217,7 @@ class _Identification:
             poles = [1, -2, 1 + loss, gain - loss]
             responses = np.vstack(
                 [
-                    signal.lfilter([0, 0, gain], poles, np.c_[a, np.ones(len(a))], 0)[known]
+                    scipy.signal.lfilter([0, 0, gain], poles, np.c_[a, np.ones(len(a))], 0)[known]
                     for a, known in zip(self.activations, self.measured, strict=True)
                 ]
             )

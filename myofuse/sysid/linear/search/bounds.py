@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import warn
@@ -107,7 +107,7 @@ def slowest_matters(stack: StackedTrials, b: Array, f: Array) -> bool:
     with np.errstate(all="ignore"):  # at a repeated pole the residue is infinite, and it matters
         residue = np.polyval(b[::-1], 1 / pole) / np.prod(1 - others / pole)
         own = abs(residue) ** 2 * np.sum(abs(pole) ** (2 * time))
-    return not own < 0.02 * np.sum(signal.lfilter(b, f, time == 0) ** 2)
+    return not own < 0.02 * np.sum(scipy.signal.lfilter(b, f, time == 0) ** 2)
 
 
 def warn_of_bounds(family: str, bounds: Sequence[str]) -> None:

@@ -8,8 +8,8 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft
 
 from myofuse.signals.arrays import Array
 from myofuse.sysid.levenberg_marquardt import in_all
@@ -159,17 +159,17 @@ def _missed_poles(
     correlation with the input, so one FFT a rate of decay tries every frequency.
     """
     u = np.roll(u, order.nk) * stack.weights
-    size = fft.next_fast_len(2 * len(u), real=True)
-    spectrum, errors = fft.rfft(u, size), fft.rfft(residual, size)
-    cross, own = fft.irfft([errors, spectrum] * spectrum.conj(), size)
-    angles, lag = 2 * np.pi * fft.rfftfreq(size), np.arange(stack.longest)
+    size = scipy.fft.next_fast_len(2 * len(u), real=True)
+    spectrum, errors = scipy.fft.rfft(u, size), scipy.fft.rfft(residual, size)
+    cross, own = scipy.fft.irfft([errors, spectrum] * spectrum.conj(), size)
+    angles, lag = 2 * np.pi * scipy.fft.rfftfreq(size), np.arange(stack.longest)
     promises, decays = np.zeros((2, len(angles)))
     for decay in np.geomspace(1 / stack.longest, 0.3, math.ceil(math.log(stack.longest, 3))):
         fading = np.exp(-np.minimum(decay * lag, 50))
-        power = 2 * fft.rfft(own[: len(lag)] * fading, size).real - own[0]
+        power = 2 * scipy.fft.rfft(own[: len(lag)] * fading, size).real - own[0]
         energy = np.maximum(power, 1e-12 * own[0] + 1e-300) / -math.expm1(-2 * decay)
         shares = 1 + (np.minimum(angles, np.pi - angles) > decay)  # a pair has two numbers to fit
-        promise = shares * np.abs(fft.rfft(cross[: len(lag)] * fading, size)) ** 2 / energy
+        promise = shares * np.abs(scipy.fft.rfft(cross[: len(lag)] * fading, size)) ** 2 / energy
         if order.nf == 1:
             promise[1:-1] = 0
         decays, promises = (
