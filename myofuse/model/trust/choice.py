@@ -14,8 +14,9 @@ from myofuse.signals.arrays import Mask
 
 _MOST_MOMENTS, _MOST_TURNS = 2000, 30
 # The share of the error that a further change must get under:
-_WORTH_ORDER, _WORTH_RESCALING, _WORTH_A_GUESS = 0.9, 0.7, 0.97
+_WORTH_ORDER, _WORTH_RESCALING, _WORTH_A_GUESS = 0.8, 0.7, 0.97
 _POOR, _USELESS = 0.5, 0.8  # errors, over the target's standard deviation
+_UNEQUAL = 1.0  # the charge for a spread of log gains: a wrong order needs very unequal ones
 _FAR_SCALE, _FOLLOWS = 2.0, 0.6  # a slope and a correlation, of the target on its estimate
 
 
@@ -91,9 +92,12 @@ def _by_matching(sitting: Sitting, stale: Move, blind: Move) -> Choice:
     others = {tuple(o): o for o in (*match.rival_orders(runtime.wiring.movable), blind.sources)}
     if rivals := [sitting.tried(learned(o)) for o in others.values() if (o != unmoved).any()]:
         # Half a calibration gives gains too rough to tell orders apart, so all are given the whole.
-        holder = _better(best, [sitting.tried(learned(unmoved))])
-        winner = _better(holder, rivals, _WORTH_ORDER)
-        if winner is not holder and not (refits and winner.loss > _USELESS):
+        def merit(move: Move) -> float:
+            return move.loss * float(np.exp(_UNEQUAL * np.log(move.gains[runtime.muscles]).std()))
+
+        winner = min(rivals, key=merit)
+        fits = merit(winner) < _WORTH_ORDER * merit(sitting.tried(learned(unmoved)))
+        if fits and winner.loss < min(best.loss / _WORTH_ORDER, _USELESS if refits else np.inf):
             plain = [] if refits else [sitting.tried(Move(winner.sources, stale.gains))]
             best = _better(held_out(winner.sources), plain)
     dead = best.sources[match.lifeless(best.sources)]
@@ -113,7 +117,7 @@ def _by_trial_and_error(sitting: Sitting, blind: Move) -> Move:
         best = scan(best, [10 ** (k / 2) for k in range(-12, 13) if k])
     best = scan(best, [0.5, 2])
     turns = [Move(order, best.gains) for order in orders(sitting.runtime.wiring.movable)]
-    best = _better(best, [sitting.tried(turn) for turn in turns[:_MOST_TURNS]], _WORTH_ORDER**2)
+    best = _better(best, [sitting.tried(turn) for turn in turns[:_MOST_TURNS]], _WORTH_ORDER)
     for step in 1.5, 1.2:
         best = scan(best, [1 / step, step])
     return best
