@@ -10,14 +10,17 @@ from myofuse.model.frontend import Channel, unit_factor
 from myofuse.model.training import TrainingData
 from myofuse.model.trust.choice import Choice, by_error, from_inputs
 from myofuse.model.trust.diagnosis import factor_in_words, order_in_words
+from myofuse.model.trust.experience import Experience
 from myofuse.model.trust.inspection import Inspection
 from myofuse.model.trust.sitting import Move, Sitting
 from myofuse.model.trust.timing import check_clocks
 from myofuse.model.trust.watch import Watched
-from myofuse.signals.errors import InvalidValueError
+from myofuse.signals.arrays import Array
+from myofuse.signals.errors import InvalidValueError, warn
 from myofuse.signals.recording import Recording
 
 _CAUTION_SECONDS = 4.0  # a calibration's halves are more alike than the next trial will be
+_NARROW = 0.2  # of the target's standard deviation in training
 _LACKING = (
     "The model keeps no sample of its training data, being from an earlier release, so it cannot "
     "find a gain for each channel, nor check a recording. Fit it anew for those."
@@ -88,9 +91,22 @@ def _with_target(sitting: Sitting, calibration: Calibration) -> Adapted:
             times = start + np.arange(len(frames.values)) / runtime.frontend.rate
             readings.append(runtime.gauge.read(frames))
             targets.append(sitting.targets(recording, times))
+        _warn_if_narrow(runtime.experience, np.vstack(targets))
         experience = runtime.experience.including(readings, targets, calibration)
         runtime = replace(runtime, experience=experience)
     return Adapted(runtime, calibration, tuple(changes))
+
+
+def _warn_if_narrow(experience: Experience, targets: Array) -> None:
+    """Warn of a calibration whose targets, shape (n, targets), hardly move."""
+    known = experience.outcomes[:, : targets.shape[1]]
+    new, old = (np.ma.masked_invalid(y).std(axis=0) for y in (targets, known))
+    if (share := np.ma.filled((new / old).max(), 1)) < _NARROW:
+        warn(
+            f"The target varies only {share:.2f} times as much in the calibration as in training, "
+            "so the adapted model and its intervals may not hold beyond that. Record a calibration "
+            "that goes through the usual efforts."
+        )
 
 
 def _is_measured(recording: Recording, name: str) -> bool:

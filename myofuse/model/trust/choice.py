@@ -11,6 +11,7 @@ from myofuse.model.trust.inspection import remembered_gain
 from myofuse.model.trust.matching import Match, Order
 from myofuse.model.trust.sitting import Move, Sitting
 from myofuse.signals.arrays import Mask
+from myofuse.signals.errors import InvalidValueError
 
 _MOST_MOMENTS, _MOST_TURNS = 2000, 30
 # The share of the error that a further change must get under:
@@ -75,6 +76,11 @@ def _by_matching(sitting: Sitting, stale: Move, blind: Move) -> Choice:
         np.concatenate(part)[::every] for part in zip(*parts, strict=True)
     )
     match = Match.find(experience, levels, outcomes)
+    if experience.amplitudes.any() and match.lifeless(stale.sources)[experience.amplitudes].all():
+        raise InvalidValueError(
+            "No channel shows muscle activity in the calibration, though the target moves. "
+            "Check the electrodes and the amplifier, and record it again."
+        )
 
     def learned(sources: Order, rows: Mask | bool = True, *, common: bool = False) -> Move:
         return Move(sources, match.gains(sources, rows, common=common))

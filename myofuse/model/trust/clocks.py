@@ -138,9 +138,8 @@ def measure_offset(
     usable = [i for i, (times, _) in enumerate(amplitudes) if len(times) > 1]
     if not usable:
         return None
-    lags: Array = _STEP * np.arange(
-        -round(limit / _STEP), round((limit + _PLAUSIBLE[1]) / _STEP) + 1
-    )
+    first, last = -round(limit / _STEP), round((limit + _PLAUSIBLE[1]) / _STEP)
+    lags = np.linspace(first * _STEP, last * _STEP, last - first + 1)
     step = float(np.diff(amplitudes[usable[0]][0][:2])[0])
     seconds = step * sum(len(times) for times, _ in amplitudes)
     every = max(round(max(seconds / _MOST_ROWS, _STEP) / step), 1)

@@ -85,6 +85,8 @@ def factor_in_words(factor: float) -> str:
     >>> factor_in_words(1040), factor_in_words(0.52), factor_in_words(0.00098)
     ('1000 times', '0.52 times', '1/1000 of')
     """
+    if 0.9 < factor < 1.1:
+        return f"{factor:.2f} times"
     size = float(f"{factor if factor > 0.1 else 1 / max(factor, 1e-300):.2g}")
     return f"{size:g} times" if factor > 0.1 else f"1/{size:g} of"
 

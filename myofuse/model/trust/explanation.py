@@ -18,7 +18,7 @@ _GROSS = np.log(8.0)  # no effort takes both the rest and the peaks this far
 _LEAST_SCALE, _LEAST_GAIN = np.log(1.35), np.log(1.6)
 _SEARCH = np.linspace(-0.9, 0.9, 13)
 _UNEQUAL, _NEARLY_EQUAL = 0.25, 0.35  # the charge for a spread of log gains, beyond a free one
-_FOLLOWS = 0.3  # the least correlation of a working channel with what the others let one expect
+_STRAYS = 0.6  # of the variance that the others let one expect: a working channel strays less
 _CLEARLY = 0.85  # a less simple explanation must leave at most this share of the distance
 
 
@@ -115,24 +115,17 @@ def explain(experience: Experience, levels: Array, movable: Mask) -> Explanation
     return best if best.cause else None
 
 
-def is_lively(experience: Experience, levels: Array, found: Explanation) -> bool:
-    """Return whether, after a change, every muscle moves as the nearest known moments have it."""
-    count = len(experience.gains)
-    levels = levels[:: len(levels) // _MOST_NEW + 1]
+def is_lively(experience: Experience, levels: Array, found: Explanation, suspects: Mask) -> bool:
+    """Return whether, after a change, the marked channels move as the others let one expect."""
+    count, levels = len(experience.gains), levels[:: len(levels) // _MOST_NEW + 1]
     moved = levels.reshape(-1, 2, count)[:, :, found.sources] * found.gains
     z = experience.features(moved.reshape(levels.shape))
-    for c in np.flatnonzero(experience.amplitudes):
+    for c in np.flatnonzero(suspects[found.sources]):
         others = np.where(np.arange(2 * count) % count == c, np.nan, z)
-        due, seen = experience.moments[nearest(others, experience.moments)[1], c], z[:, c]
-        a, b = (np.nan_to_num(x - _mean(x[:, None])) for x in (due.astype(float), seen))
-        if a @ b <= _FOLLOWS * np.linalg.norm(a) * np.linalg.norm(b) and _stands_out(found, c):
+        due = experience.moments[nearest(others, experience.moments)[1], count + c]
+        if not _mean((due - z[:, count + c])[:, None] ** 2)[0] < _STRAYS * due.var():
             return False
     return True
-
-
-def _stands_out(found: Explanation, channel: int) -> bool:
-    logs = np.log(found.gains)
-    return bool(abs(logs[channel] - np.median(logs)) > _LEAST_GAIN / 2)
 
 
 class _Search:

@@ -14,7 +14,7 @@ from myofuse.model.trust.experience import MOMENT_SECONDS
 from myofuse.model.trust.explanation import Explanation, is_lively
 from myofuse.model.trust.verdict import Finding, Verdict
 from myofuse.model.trust.watch import Watched
-from myofuse.signals.arrays import Array
+from myofuse.signals.arrays import Array, Mask
 from myofuse.signals.recording import Recording
 
 _PART_SECONDS = 40.0  # a longer recording is judged part by part too
@@ -48,9 +48,14 @@ class Inspection:
     @cached_property
     def misled(self) -> bool:
         """Whether sensor health has taken a change of gain for faults."""
-        faults = self.estimates.faults
-        suspected = faults is not None and ((faults != 0) & (faults != Fault.DROPOUT)).any()
-        return bool(suspected and self._hidden_change)
+        return bool(self._suspects.any() and self._hidden_change)
+
+    @cached_property
+    def _suspects(self) -> Mask:
+        """Which of the estimator's inputs had a fault other than a dropout."""
+        faults = self.estimates.faults_in(self.frames)
+        arriving = ((faults != 0) & (faults != Fault.DROPOUT)).any(axis=0)
+        return np.asarray(arriving[self.runtime.present_correction.sources])
 
     def rescaled(self) -> "Inspection":
         """Return the inspection of the recording with the change that `misled` undone."""
@@ -81,6 +86,9 @@ class Inspection:
                 f"{', '.join(out.values()) or 'usable inputs'}. Check the sensors and their leads."
             )
             findings.append(Finding(text, "fault", out))
+        elif sound._is_crippled():
+            text = f"Most of the muscle signals fail: {', '.join(out.values())}. Check the leads."
+            findings.append(Finding(text, "fault", out))
         elif out:
             notes.append(f"Other channels stand in for {', '.join(out.values())}.")
         return Verdict(tuple(findings), tuple(notes))
@@ -96,12 +104,15 @@ class Inspection:
             return Explanation("scale", np.arange(len(gains)), gains) if gain != 1 else None
         levels = experience.observe(runtime.gauge.read_unguarded(corrected)[0])[0]
         found = likely_change(experience, levels, runtime.wiring.movable)
+        if found is None or found.cause == "scale":
+            return found
         # Any gain can bring noise to a familiar level, but none makes it wax and wane.
-        return (
-            found
-            if found and (found.cause == "scale" or is_lively(experience, levels, found))
-            else None
-        )
+        return found if is_lively(experience, levels, found, self._suspects) else None
+
+    def _is_crippled(self) -> bool:
+        """Return whether, for a good part of the time, most of the muscle signals are out."""
+        faults = self.estimates.faults_in(self.frames)[:, self.runtime.muscles]
+        return bool(faults.size and ((faults != 0).mean(axis=1) > 0.5).mean() > 0.1)
 
     def _outages(self) -> dict[str, str]:
         """Describe each channel that was ever out, by its commonest fault."""

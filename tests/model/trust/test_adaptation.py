@@ -152,12 +152,18 @@ def test_a_released_file_is_adapted_as_far_as_it_can_be_and_told_what_it_lacks(n
         ({**trial(2), "force": mf.Signal(np.ones(2000), 100, "N")}, "constant"),
         (trial(2).select(["emg0", "force"]), "no channel 'emg1'"),
         (changed(trial(2), order=range(6)).rename({"force": "emg9", "emg0": "force"}), "emg0"),
+        (changed(trial(2), gains=0), "No channel shows muscle activity"),
         ([], "empty"),
     ],
 )
 def test_a_useless_calibration_is_refused(calibration, message):
     with pytest.raises(mf.MyofuseError, match=message):
         fitted().adapt(calibration)
+
+
+def test_a_calibration_that_hardly_moves_is_warned_of():
+    with pytest.warns(mf.MyofuseWarning, match="varies only 0.1"):
+        fitted("envelope").adapt(trial(2, effort=0.12))
 
 
 def test_real_counts_after_normalised_training(data):

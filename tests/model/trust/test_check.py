@@ -89,6 +89,10 @@ def test_a_failed_electrode_is_no_changed_sitting(kind, start):
     assert f"stand in for emg1 ({kind}" in str(verdict)
 
 
+def test_the_failure_of_most_electrodes_is_an_objection():
+    assert causes(fitted().check(inject_fault(trial(2), "emg[0-3]", "flat", start=5))) == ["fault"]
+
+
 def test_a_gap_in_the_estimate_is_an_objection():
     [finding] = (
         fitted("envelope").check(inject_fault(trial(2), "emg1", "dropout", start=15)).findings
