@@ -10,6 +10,7 @@ import json
 import posixpath
 import re
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 
 import matplotlib
@@ -48,14 +49,13 @@ class Site:
         homes: dict[int, str] = {}
         for module, address in zip(MODULES, _REFERENCE.values(), strict=True):
             own, elsewhere = [], []
-            for name, thing in exported(module):
+            for name, thing in sorted(exported(module), key=lambda pair: pair[0].lower()):
                 home = homes.setdefault(id(thing), f"{module}.{name}")
                 if home == f"{module}.{name}":
                     own.append(f"::: {home}")
                 else:
                     elsewhere.append(f"[`{name}`][{home}]")
-            options = "members: false, show_root_heading: false, show_root_toc_entry: false"
-            head = [f"# {module}", f"::: {module}\n    options: {{{options}}}"]
+            head = [f"# {module}", import_module(module).__doc__.splitlines()[0]]
             head += [f"It also exports {', '.join(elsewhere)}."] if elsewhere else []
             self.contents[address] = "\n\n".join(head + own)
 

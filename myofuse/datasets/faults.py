@@ -33,6 +33,7 @@ def inject_fault(
     Parameters
     ----------
     recording : Recording
+        It is left as it is.
     channel : str or list of str
         Names, or globs such as ``"emg*"``.
     kind : str
@@ -57,6 +58,7 @@ def inject_fault(
     mains : float
         In Hz, for saturation and hum.
     seed : int
+        The same seed gives the same result.
 
     Examples
     --------

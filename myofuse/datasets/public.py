@@ -29,6 +29,7 @@ class Dataset:
     Attributes
     ----------
     name : str
+        The set's short name.
     recordings : tuple of Recording
         One a trial, each with the trial's name.
     target : str
@@ -36,6 +37,7 @@ class Dataset:
     emg : tuple of str
         The channels to estimate it from.
     citation, licence : str
+        Whom to credit, and the terms of use.
     """
 
     name: str

@@ -163,6 +163,7 @@ class AmplitudeHistogram(Feature):
     hop : float, optional
         Seconds between outputs. By default there is one at every sample.
     bins : int
+        How many; each gives a column.
     """
 
     bins: int = 9

@@ -93,6 +93,7 @@ class SOM(FilterBase):
     standardise : bool
         Scale each column to unit variance first. Turn it off if all share one unit.
     seed : int
+        The same seed gives the same result.
     """
 
     rows: int = 10

@@ -81,7 +81,7 @@ class Bayesian(SameUnit):
     """The Bayesian amplitude filter of Sanger (2007, J. Neurophysiol. 97).
 
     It is smooth while the effort is steady, yet follows a sudden change at once. It is causal.
-    Each sample updates a distribution p over M evenly spaced amplitudes x::
+    Each sample updates a distribution p over M evenly spaced amplitudes x:
 
         p ← (1 − β) · ([α, 1 − 2α, α] ∗ p) + β / M
         p ← p · P(|emg| given x), normalised

@@ -117,6 +117,7 @@ class ChebyshevII(SameUnit):
         Where the stop band begins, in Hz, as in MATLAB's ``cheby2``. With the defaults the
         −3 dB point lies at half of it.
     order : int
+        A higher one cuts more sharply, and adds delay.
     attenuation : float
         Least attenuation in the stop band, in dB.
     zero_phase : bool

@@ -50,6 +50,7 @@ class Whiten(SameUnit):
     Parameters
     ----------
     order : int
+        Past samples from which each is predicted.
     floor : float
         White noise assumed on top of the signal, as a share of its power. It stops the filter
         from raising bands that hold no EMG.

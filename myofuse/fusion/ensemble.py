@@ -181,7 +181,9 @@ class Hybrid(_Fusing):
     Parameters
     ----------
     models : sequence of ModelFamily
+        The families, each fitted to all the inputs.
     fusion : FusionRule
+        The rule that weighs their estimates.
     """
 
     models: Sequence[ModelFamily]

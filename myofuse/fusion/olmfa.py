@@ -75,6 +75,7 @@ class OLMFA:
         of its variance and of the variance that its steady-state gain would give. Neighbouring
         sensors then cannot cancel each other with large gains. 0 is the paper's cost.
     population : int
+        Candidates in each generation.
     generations : int
         At most. The search ends sooner once the cost stops falling.
     mutation_rate : float

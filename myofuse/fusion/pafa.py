@@ -20,7 +20,7 @@ _CRITERIA = ("aic", "bic", "kic")
 def information_criterion(criterion: str, rss: ArrayLike, p: ArrayLike, n: float) -> Array:
     """Return a criterion on the scale of a negative log-likelihood: half the usual value.
 
-    ::
+    The three criteria are:
 
         AIC = (n/2) ln R + (p + 1) n / (n − p − 2)
         KIC = AIC − (n/2) ψ((n − p)/2) + (n/2) ln(n/2)
@@ -94,6 +94,7 @@ class PAFA:
     Parameters
     ----------
     criterion : {"aic", "bic", "kic"}
+        The information criterion that sets the weights.
     sample_size : {"effective", "printed"}
         The paper counts every sample as independent, which hands all of the weight to one
         member. By default the n that multiplies ln R is divided by 1 + 2 Σ ρₖ, where ρ is the

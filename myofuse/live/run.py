@@ -38,6 +38,7 @@ class LiveRun:
     Parameters
     ----------
     model : Model
+        A causal model.
     source : Source
         Such as `LSLSource` or `Replay`.
     publish : str, optional

@@ -51,6 +51,7 @@ class Replay:
     Parameters
     ----------
     recording : Recording
+        What to play.
     speed : float
         How many times faster than real time. With ``math.inf`` it never waits.
     """

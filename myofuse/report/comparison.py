@@ -142,7 +142,9 @@ def compare(
     recipes : str, Recipe, Grid, a list of them, or a dict
         A dict gives recipes their labels.
     split : {"trial", "subject", "block"}, optional
+        What each fold holds out. By default trials if every subject has several, else blocks.
     folds : int
+        The blocks of a trial, or the most folds of trials.
     gap : float, optional
         What is held out, as for `myofuse.evaluation.make_folds`. By default, whole trials if
         every subject has several, and otherwise contiguous blocks.

@@ -60,6 +60,7 @@ def plot_comparison(
     top : int
         How many of the best recipes to draw. The baseline is always drawn.
     ax : Axes, optional
+        Where to draw; a new figure by default.
     """
     title, ascending = _title(result, metric), metric not in HIGHER_IS_BETTER
     ranked = result.ranking(fault=fault).sort_values(metric, ascending=ascending, kind="stable")

@@ -113,6 +113,7 @@ def plot_estimate(
     name : str
         Of a single target, for the axis.
     ax : Axes or list of Axes, optional
+        Where to draw; a new figure by default.
 
     Returns
     -------

@@ -38,6 +38,7 @@ class Recording(Mapping[str, Signal]):
     Parameters
     ----------
     channels : mapping of str to Signal
+        The signals, by name.
     name : str, optional
         A label for tables and errors, such as the file's name.
     notes : iterable of str, optional

@@ -85,6 +85,7 @@ def levenberg_marquardt(
         only ever called with the p that `cost` saw last, so the two may share work.
     start : array_like, shape (parameters,)
     max_iterations : int
+        The most steps that the search may take.
     tolerance : float
         Stop when steps lower the cost by less than this share of it.
     damping : float

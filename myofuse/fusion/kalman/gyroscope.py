@@ -74,6 +74,7 @@ class GyroKalman:
     measurement_noise : float, optional
         The variance of y. By default, its mean squared error in training.
     gate : Gate, optional
+        Withholds corrections that disagree with the gyroscopes.
     warm_up : float
         For this many seconds from the start of a trial the filter only follows y, so that it
         does not remember errors that y makes while its own windows fill.

@@ -158,7 +158,9 @@ class HillStateSpace(NamedOptions):
     muscles : int
         The first this many input columns are EMG envelopes. The rest are features.
     joint : HillJoint
+        The Hill model.
     filter : UnscentedParticleFilter or UnscentedKalmanFilter
+        Corrects the Hill model by the features.
     window : float
         Of the features, in seconds. Overlapping windows repeat one measurement, so the
         measurement noise is raised by the number of samples in one.

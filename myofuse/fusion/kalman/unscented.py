@@ -181,7 +181,9 @@ class UnscentedParticleFilter(_UnscentedFilter):
     Parameters
     ----------
     particles : int
+        More give a steadier estimate, and take longer.
     seed : int
+        The same seed gives the same result.
     carry_covariance : bool
         True is the published form: each particle keeps the covariance of its Kalman steps. That
         proposal is wider than the process noise allows, and wastes particles where the noise is

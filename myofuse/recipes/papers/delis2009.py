@@ -82,6 +82,7 @@ class Delis2009(_EmgOnly):
     hop : float, optional
         Seconds between estimates. None gives one at every sample, as in the paper.
     network : ModelFamily
+        Turns the features into the target.
     smoothing : float
         Length of the moving average on the estimate, in seconds.
     bins, order : int

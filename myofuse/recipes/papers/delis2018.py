@@ -98,9 +98,11 @@ class Delis2018Input(_WithGyroscopes):
     hop : float, optional
         Seconds between estimates. None gives one at every sample, as in the paper.
     network : ModelFamily
+        Turns the features and the joint rate into the target.
     joint_rate : JointRate
         How the gyroscope axes make the joint's rate.
     smoother : RateSmoother
+        Smooths the joint rate.
     """
 
     smoother: RateSmoother = field(default=RateSmoother())

@@ -65,17 +65,21 @@ class Lopez2009:
     Parameters
     ----------
     fusion : VWA or DKF
+        How a muscle's electrodes are fused.
     antagonists : str or tuple of str, optional
         Names or globs of the EMG channels that lower the target; the others raise it, and ``()``
         means none. By default each channel joins the side with which its amplitude correlates in
         training, and is left out if it does so less than half as strongly as the best.
     band : Filter
+        The filter on the raw EMG.
     normalisation : NormaliseMVC
+        Brings the electrodes to one scale.
     dead_zone : DeadZone
         On the normalised signal.
     smoothing : float
         Time constant of the recursive mean absolute value, in seconds.
     reference : JointReference
+        Turns the muscles' amplitudes into the target.
     rate : float
         Of the estimates, in Hz.
     """

@@ -74,7 +74,9 @@ class Xi2020:
     Parameters
     ----------
     joint : HillJoint
+        The Hill model.
     filter : UnscentedParticleFilter or UnscentedKalmanFilter
+        Corrects the Hill model by the features.
     process_noise : tuple of float, optional
         See `myofuse.fusion.HillStateSpace`.
     window : float
@@ -124,6 +126,7 @@ class Xi2020OpenLoop:
     Parameters
     ----------
     joint : HillJoint
+        The Hill model.
     rate : float
         Of the estimates, in Hz.
     """
@@ -150,6 +153,7 @@ class Xi2020Rival:
     Parameters
     ----------
     model : ModelFamily
+        Turns the features into the target.
     window : float
         Of the features, in seconds.
     rate : float

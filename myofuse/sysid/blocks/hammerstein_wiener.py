@@ -51,6 +51,7 @@ class HammersteinWienerModel(ModelBase):
     linear : LinearModel
     output_curve : Curve
     termination : Termination
+        Why the search stopped.
     """
 
     input_curves: tuple[Curve, ...]
@@ -144,6 +145,7 @@ class HammersteinWiener(NamedOptions):
     initial_state : {"auto", "estimate", "settled"}
         As in `OE`.
     max_iterations : int
+        The most steps that the search may take.
     emg_priors : bool, optional
         As in `OE`.
 

@@ -250,6 +250,7 @@ class PiecewiseLinear(_Segmented):
     Parameters
     ----------
     segments : int
+        Pieces of the curve. More can follow a finer shape, and need more data.
     """
 
     degree: ClassVar[int] = 1
@@ -263,6 +264,7 @@ class Spline(_Segmented):
     Parameters
     ----------
     segments : int
+        Pieces of the curve. More can follow a finer shape, and need more data.
     """
 
     degree: ClassVar[int] = 3

@@ -45,6 +45,7 @@ class WienerHammersteinModel(ModelBase):
     first, second : LinearModel
     curve : Curve
     termination : Termination
+        Why the search stopped.
     """
 
     first: LinearModel
@@ -129,6 +130,7 @@ class WienerHammerstein(NamedOptions):
     nk : int
         Delay, in samples.
     nonlinearity : Nonlinearity
+        The kind of curve between the two blocks.
     smoothing, initial_state, max_iterations
         As in `HammersteinWiener`.
     emg_priors : bool, optional

@@ -41,6 +41,7 @@ class LinearModel(ModelBase):
     nk : tuple of int
         Each input's delay, in samples.
     offset : float
+        The constant in the output, in the output's unit.
     rate : float, optional
         In Hz.
     rest : ndarray, shape (inputs,), optional

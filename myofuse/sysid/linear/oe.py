@@ -43,6 +43,7 @@ class OE(LinearFamily):
         Estimate each training trial's initial state, or start it settled, as a simulation does.
         "auto" estimates, unless the transients are long and a settled start does about as well.
     max_iterations : int
+        The most steps that the search may take.
     emg_priors : bool, optional
         Assume what suits an EMG envelope: a stable model, no time constant over a fifteenth of
         the data without good evidence, and no ringing pole. By default they are on inside a

@@ -43,6 +43,7 @@ class ARMAX(LinearFamily):
     nc : int
         Order of C.
     max_iterations : int
+        The most steps that the search may take.
     emg_priors : bool, optional
         Hold time constants to the length of a trial. By default, only inside a recipe.
 
@@ -104,6 +105,7 @@ class BoxJenkins(LinearFamily):
     nc, nd : int
         Orders of the noise model.
     max_iterations : int
+        The most steps that the search may take.
     emg_priors : bool, optional
         Hold time constants to the length of a trial. By default, only inside a recipe.
 

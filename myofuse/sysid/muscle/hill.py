@@ -50,6 +50,7 @@ class HillModel(ModelBase):
     initial_angle : float
         The θ at which every trial starts, at rest.
     termination : Termination
+        Why the search stopped.
     """
 
     activation: FittedFilter
