@@ -16,6 +16,7 @@ from functools import cache
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import pandas as pd
 
 from myofuse.evaluation.provenance import digest, versions
 from myofuse.signals.files import atomic_write
@@ -54,7 +55,8 @@ def outputs(page: Path) -> list[dict]:
 
 def _run(code: str, page: Path, namespace: dict) -> dict:
     plt.close("all")
-    with contextlib.redirect_stdout(io.StringIO()) as printed:
+    whole_tables = pd.option_context("display.max_columns", None, "display.width", 120)
+    with whole_tables, contextlib.redirect_stdout(io.StringIO()) as printed:
         exec(compile(code, str(page), "exec"), namespace)
     figures = []
     for number in plt.get_fignums():

@@ -49,7 +49,7 @@ def markdown(cells: pd.DataFrame) -> str:
 
 
 def _by_set(rows: pd.DataFrame, figure: str, average: Callable) -> pd.DataFrame:
-    """Methods down and sets across. A task without the figure makes its set's infinite."""
+    """Methods down and sets across. A refused fit or a NaN estimate makes the cell infinite."""
     values = rows.reindex(columns=[figure])[figure].fillna(np.inf)
     cells = values.groupby([rows["method"], rows["set"]]).agg(lambda v: average(v.to_numpy()))
     cells = cells.unstack().loc[rows["method"].unique(), rows["set"].unique()]

@@ -107,7 +107,6 @@ class Examples:
     rate : float
         In Hz.
     folds : list of Fold
-        The blocks of a trial, or the most folds of trials.
     """
 
     inputs: list[Array]
