@@ -1,5 +1,6 @@
 import re
 
+import matplotlib.pyplot as plt
 import nbformat
 import pytest
 
@@ -28,10 +29,21 @@ def test_it_is_stored_small_with_the_output_of_one_whole_run(path):
 
 
 @each_notebook
-@pytest.mark.parametrize("source", ["Real", "Simulated"])
-def test_it_runs(path, source, request):
-    data = request.getfixturevalue("data") if source == "Real" else None
-    assert_sound(execute(path, data), source)
+def test_it_runs_without_any_recordings(path):
+    assert_sound(execute(path, None), "Simulated")
+
+
+@each_notebook
+@pytest.mark.usefixtures("data")
+def test_it_loads_the_real_recordings(path, tmp_path, monkeypatch, capsys):
+    """The cells after that are the same for either kind of data."""
+    monkeypatch.chdir(tmp_path)
+    cells, namespace = iter(nbformat.read(path, as_version=4).cells), {}
+    while "source" not in namespace:
+        if (cell := next(cells)).cell_type == "code":
+            exec(cell.source, namespace)
+    plt.close("all")
+    assert capsys.readouterr().out.startswith("Real")
 
 
 def texts(notebook):
