@@ -14,8 +14,8 @@ import numpy as np
 import myofuse as mf
 from myofuse import features, filters, fusion, sysid
 from myofuse.datasets import simulate_gait
-from myofuse.model.archive import FORMAT_VERSION, write_archive
 from myofuse.recipes import Auto, Candidate, Pipeline, Xi2020, recipe_names
+from myofuse.signals.archive import FORMAT_VERSION, write_archive
 
 FOLDER = Path(__file__).parents[1] / "tests" / "recipes" / f"models_v{FORMAT_VERSION}"
 EMG, GYRO = ["emg1", "emg3"], ["gyro_thigh_y", "gyro_shank_z"]

@@ -29,11 +29,8 @@ def adapt(
     model = mf.load(model_file)
     with options.progress_bar():
         trials = [options.read_trial([file], rate, block, encoding) for file in files]
-        adapted = model.adapt([_shifted(trial, model.targets, -offset) for trial in trials])
+        adapted = model.adapt(
+            [options.moved_back(trial, model.targets, offset) for trial in trials]
+        )
     adapted.save(output)
     typer.echo(f"{adapted.summary()}\n\nWrote {output}")
-
-
-def _shifted(trial: mf.Recording, targets: tuple[str, ...], seconds: float) -> mf.Recording:
-    measured = [name for name in targets if name in trial]
-    return trial.shift(measured, seconds) if measured else trial

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from myofuse.evaluation.cells import Cell
-from myofuse.model.archive import read_archive, write_archive
+from myofuse.signals.archive import read_archive, write_archive
 from myofuse.signals.errors import FileFormatError, MissingFileError, warn
 from myofuse.signals.files import atomic_write, existing_file
 

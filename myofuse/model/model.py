@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from myofuse.filters.fault import Fault
-from myofuse.model.archive import read_archive, write_archive
 from myofuse.model.calibration import Calibration
 from myofuse.model.frontend import unit_factor
 from myofuse.model.metrics import score
 from myofuse.model.protocol import Estimates, Estimator
 from myofuse.model.roles import Roles
-from myofuse.model.stream import Stream, open_stream
+from myofuse.model.stream import Stream
 from myofuse.model.training import Recordings, TrainingData, as_recordings
 from myofuse.model.training_checks import Turn, unwrapped, with_channels, without_codes
 from myofuse.model.trust.adaptation import adapt
@@ -27,12 +26,14 @@ from myofuse.model.trust.inspection import Inspection
 from myofuse.model.trust.timing import Timing
 from myofuse.model.trust.verdict import Verdict
 from myofuse.model.trust.watch import Watched
+from myofuse.signals.archive import read_archive, write_archive
 from myofuse.signals.arrays import Array, runs, within
 from myofuse.signals.errors import FileFormatError, InvalidValueError, NotCausalError, warn
 from myofuse.signals.files import PathLike
 from myofuse.signals.recording import Recording, as_recording
 from myofuse.signals.signal import Signal
 from myofuse.signals.storable import storable
+from myofuse.signals.threads import one_blas_thread
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -110,7 +111,10 @@ class Model:
 
     @property
     def causal(self) -> bool:
-        """Whether an estimate stamped t uses no sample after t. Only such a model streams."""
+        """Whether an estimate stamped t uses no sample after t. Only such a model streams.
+
+        In some recipes, the estimates of a trial's first 50 ms wait for those 50 ms.
+        """
         return self.estimator.frontend.causal and self.estimator.causal
 
     def predict(self, recording: Mapping[str, Signal]) -> Any:
@@ -206,7 +210,8 @@ class Model:
         recordings : Recording or list of Recording
         """
         trials = self._as_in_training(recordings, self.inputs)
-        adapted = adapt(self._runtime, self.calibration, trials)
+        with one_blas_thread():
+            adapted = adapt(self._runtime, self.calibration, trials)
         # An estimate that has followed its target to another scale has left its unit behind.
         sizes = adapted.runtime.present_correction.target_gains
         kept = np.abs(sizes / self._runtime.present_correction.target_gains) == 1
@@ -267,8 +272,7 @@ class Model:
                 f"The {self.recipe} model holds a block that looks ahead, so it cannot stream. "
                 "Fit 'auto', or use causal filters in place of wavelet and zero-phase ones."
             )
-        shape = np.shape(self.roles.target)
-        return open_stream(self._runtime, self.calibration, shape, wait=wait, level=level)
+        return Stream(self._runtime, calibration=self.calibration, wait=wait, level=level)
 
     def summary(self) -> str:
         """Describe the model: its inputs, its error, its equations and its weights."""

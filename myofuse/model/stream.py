@@ -263,15 +263,3 @@ class Stream:
                     self._shape = estimates.values.shape[1:]
             if estimates.verdict is not None:
                 estimates.verdict()
-
-
-def open_stream(
-    estimator: Estimator,
-    calibration: Calibration,
-    shape: tuple[int, ...],
-    *,
-    wait: float | None = None,
-    level: float = 0.9,
-) -> Stream:
-    """Start the stream of a model whose estimates each have `shape`: () or (targets,)."""
-    return Stream(estimator, calibration=calibration, wait=wait, level=level)

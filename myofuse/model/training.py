@@ -17,7 +17,7 @@ from myofuse.model.frontend import (
 )
 from myofuse.model.roles import Roles
 from myofuse.model.training_checks import checked
-from myofuse.signals.arrays import Array, positive
+from myofuse.signals.arrays import Array, positive, within
 from myofuse.signals.blocks import Filter, FittedFilter, fit_filter, run
 from myofuse.signals.errors import InvalidTypeError, InvalidValueError
 from myofuse.signals.parts import require_filter
@@ -103,7 +103,11 @@ class TrainingData:
         return _OneTarget(self, name)
 
     def prepare(
-        self, *groups: tuple[Sequence[str], Filter], rate: float, bridge: bool = True
+        self,
+        *groups: tuple[Sequence[str], Filter],
+        rate: float,
+        bridge: bool = True,
+        run_in: float = 0.0,
     ) -> Prepared:
         """Fit a filter to each group of channels, and bring all to one rate with the target.
 
@@ -116,13 +120,18 @@ class TrainingData:
             The model's rate, in Hz.
         bridge : bool
             If False, the filters get dropouts as NaN.
+        run_in : float
+            Seconds for which causal filters first run on a trial's opening 50 ms, so that they
+            start at its level. The estimates within those 50 ms then wait for them.
         """
         used = tuple((tuple(names), spec) for names, spec in groups if len(names))
         positive("rate", rate)
         for names, spec in used:
             require_filter(f"The filter for {names[0]!r}", spec)
-        key = ("prepare", used, rate, bridge)
-        return self.frames(self._for_all_targets(key, lambda: self._fit(used, rate, bridge)))
+        options = (used, rate, bridge, within("run_in", run_in, 0))
+        return self.frames(
+            self._for_all_targets(("prepare", *options), lambda: self._fit(*options))
+        )
 
     def frames(self, frontend: Frontend) -> Prepared:
         """Return the training trials after a fitted front end."""
@@ -142,7 +151,11 @@ class TrainingData:
         return self.once(key, compute)
 
     def _fit(
-        self, groups: Sequence[tuple[tuple[str, ...], Filter]], rate: float, bridge: bool
+        self,
+        groups: Sequence[tuple[tuple[str, ...], Filter]],
+        rate: float,
+        bridge: bool,
+        run_in: float,
     ) -> Frontend:
         branches = []
         for names, spec in groups:
@@ -150,7 +163,8 @@ class TrainingData:
             raw = [intake.step(conform(intake.channels, r)[0], None)[0] for r in self.recordings]
             fitted = fit_filter(spec, [frames.values for frames in raw], intake.rate)
             probe = raw[0].values[: round(intake.rate)]
-            branches.append(Branch(intake, fitted, _width(fitted, probe, intake.rate)))
+            width = _width(fitted, probe, intake.rate)
+            branches.append(Branch(intake, fitted, width, run_in if fitted.causal else 0.0))
         return Frontend(tuple(branches), rate)
 
     def _run(self, frontend: Frontend) -> Prepared:

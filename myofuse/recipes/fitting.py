@@ -11,6 +11,8 @@ from myofuse.model.trust.gauge import Gauge
 from myofuse.model.trust.timing import Timing, opening
 from myofuse.recipes.catalogue import get_recipe
 from myofuse.recipes.describe import describe
+from myofuse.signals.threads import one_blas_thread
+from myofuse.sysid.priors import inside_recipe
 
 
 def fit(
@@ -51,9 +53,11 @@ def fit(
     return fit_recipe(recipe, TrainingData(trials, roles))
 
 
+@one_blas_thread()
 def fit_recipe(recipe: str | Recipe, data: TrainingData) -> Model:
     """Fit one recipe. Recipes fitted to the same `data` share its filtering."""
-    estimator = fit_estimator(get_recipe(recipe), data)
+    with inside_recipe():
+        estimator = fit_estimator(get_recipe(recipe), data)
     trials, calibration = data.frames(estimator.frontend), getattr(estimator, "calibration", None)
     # An estimator that has validated itself need only be run for long enough to time it.
     frames = opening(trials.frames, estimator.frontend.rate) if calibration else trials.frames

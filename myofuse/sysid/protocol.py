@@ -3,12 +3,12 @@
 import reprlib
 from contextvars import ContextVar
 from importlib import import_module
-from types import ModuleType
 from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from myofuse.signals.archive import read_archive, write_archive
 from myofuse.signals.arrays import Array, Trials, as_chunk, as_columns, gaps_as_nan, one_of, whole
 from myofuse.signals.blocks import Block, State
 from myofuse.signals.errors import FileFormatError, InvalidTypeError, InvalidValueError
@@ -139,7 +139,7 @@ class ModelBase:
 
     def save(self, path: PathLike) -> None:
         """Write the model alone to a file, which `myofuse.sysid.load` reads. It holds no pickle."""
-        _archive().write_archive(self, path)
+        write_archive(self, path)
 
     def _free_run(self, u: Array, initial: Initial) -> Array:
         if initial is None:
@@ -189,16 +189,11 @@ class ModelBase:
 
 def load(path: PathLike) -> Any:
     """Read a fitted model that its `save` method wrote. Loading runs no code from the file."""
-    model = _archive().read_archive(path)
+    import_module("myofuse.fusion")  # an ensemble is a model too, and must be known to be read
+    model = read_archive(path)
     if not isinstance(model, ModelBase):
         raise FileFormatError(
             f"Cannot load {path}: it holds a {type(model).__name__}, not a model from "
             "myofuse.sysid. Open what myofuse.fit returned with myofuse.load."
         )
     return model
-
-
-def _archive() -> ModuleType:
-    """Return the module of the model file, with every storable model known to it."""
-    import_module("myofuse.fusion")
-    return import_module("myofuse.model.archive")

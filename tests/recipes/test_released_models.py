@@ -11,7 +11,7 @@ import pytest
 
 import myofuse as mf
 from myofuse.fusion import Belief
-from myofuse.model.archive import read_archive
+from myofuse.signals.archive import read_archive
 from myofuse.signals.storable import CLASSES
 from tests.support import assert_close
 

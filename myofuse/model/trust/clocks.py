@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks
+import scipy
 
 from myofuse.model.frontend import Frontend
 from myofuse.model.roles import Names, Roles
@@ -158,7 +157,9 @@ def quick_changes(x: Array, step: float) -> Array:
 
     def smooth(seconds: float) -> Array:
         total, weight = (
-            gaussian_filter1d(v, seconds / step, axis=0, mode="constant", truncate=2.5)
+            scipy.ndimage.gaussian_filter1d(
+                v, seconds / step, axis=0, mode="constant", truncate=2.5
+            )
             for v in (np.where(measured, x, 0), measured * 1.0)
         )
         return np.asarray(total / np.where(measured, weight, np.nan))
@@ -208,7 +209,7 @@ def _peak(lags: Array, fits: Array, seconds: float) -> Offset | None:
     inside = 0 < best < len(lags) - 1 and fits[best - 1 : best + 2].min() > -1
     if inside and (bend := fits[best - 1] - 2 * fits[best] + fits[best + 1]) < 0:
         lag += float(_STEP * (fits[best - 1] - fits[best + 1]) / (2 * bend))
-    peaks = find_peaks(fits, height=near, prominence=0.05)[0]
+    peaks = scipy.signal.find_peaks(fits, height=near, prominence=0.05)[0]
     others = sorted((i for i in peaks if i != best), key=lambda i: abs(lags[i]))
     # Channels that peak at different phases of a cycle fit at any delay, with no second peak.
     level = [

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.optimize import linear_sum_assignment
 
 from myofuse.model.trust.experience import Experience
 from myofuse.model.trust.explanation import orders
@@ -92,7 +92,7 @@ class Match:
                 np.nan_to_num(_deviation(self.expected[:, :, i, None] - z, self.weights)) ** 2
             )
         best = unmoved.copy()
-        best[ring] = ring[linear_sum_assignment(costs[np.ix_(ring, ring)])[1]]
+        best[ring] = ring[scipy.optimize.linear_sum_assignment(costs[np.ix_(ring, ring)])[1]]
         turns = sorted(orders(movable), key=lambda order: costs[unmoved, order].sum())[:1]
         swaps = [best] if (best != unmoved).sum() == 2 else []
         return [o for o in turns + swaps if costs[unmoved, o].sum() < np.trace(costs)]

@@ -23,7 +23,6 @@ from myofuse.recipes.auto.training_set import TrainingSet
 from myofuse.signals.arrays import Array, Mask
 from myofuse.signals.blocks import State, run
 from myofuse.signals.storable import storable
-from myofuse.signals.threads import one_blas_thread
 
 _LEAST_INFLATION = 1.1
 
@@ -135,21 +134,18 @@ class Pool:
 
     def adapt(self, data: TrainingData) -> "Pool":
         """Return the pool for a new sitting, from a calibration in the old one's scale."""
-        with one_blas_thread():
-            frontend = with_health_renewed(self.frontend, data.recordings)
-            measures, targets = self._layout.trials(data.frames(frontend))
-            filled = [run(self.stand_in, x) for x in measures]
-            trials = TrainingSet.of(filled, targets, frontend.rate, data.roles.targets)
-            members, held_out, note = refit(self.members, self.memory, trials)
-            low, high = np.reshape(self.limits, (2, -1))
-            limits = np.array(
-                [np.minimum(low, trials.limits[0]), np.maximum(high, trials.limits[1])]
-            )
-            axes = self._layout.columns_of(data.roles.gyro)
-            memory = self.memory and self.memory.including(
-                filled, trials.by_trial(trials.y), trials.rate
-            )
-            parts = settle(members, held_out, limits, trials, measures, axes)
+        frontend = with_health_renewed(self.frontend, data.recordings)
+        measures, targets = self._layout.trials(data.frames(frontend))
+        filled = [run(self.stand_in, x) for x in measures]
+        trials = TrainingSet.of(filled, targets, frontend.rate, data.roles.targets)
+        members, held_out, note = refit(self.members, self.memory, trials)
+        low, high = np.reshape(self.limits, (2, -1))
+        limits = np.array([np.minimum(low, trials.limits[0]), np.maximum(high, trials.limits[1])])
+        axes = self._layout.columns_of(data.roles.gyro)
+        memory = self.memory and self.memory.including(
+            filled, trials.by_trial(trials.y), trials.rate
+        )
+        parts = settle(members, held_out, limits, trials, measures, axes)
         return replace(self, frontend=frontend, memory=memory, notes=(note,), **parts)
 
     def _inflation(self, out: Mask) -> Array:

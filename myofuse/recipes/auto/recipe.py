@@ -21,7 +21,6 @@ from myofuse.recipes.auto.training_set import TrainingSet
 from myofuse.signals.arrays import positive
 from myofuse.signals.blocks import run
 from myofuse.signals.errors import InvalidValueError, warn
-from myofuse.signals.threads import one_blas_thread
 
 _SLOWEST_WHOLE_EMG = 120.0  # Hz; slower, most of raw EMG's band is lost or folded
 _LEAD_SECONDS = 0.2
@@ -65,26 +64,25 @@ class Auto:
 
     def fit(self, data: TrainingData, /) -> Pool:
         """Learn everything from the training data."""
-        with one_blas_thread():
-            prepared, left_out = self._sense_sound_channels(data)
-            layout = MeasureLayout(prepared.frontend)
-            measures, targets = layout.trials(prepared)
-            imputation = Imputation.fit(measures, self.rate)
-            filled = [run(imputation, x) for x in measures]
-            trials = TrainingSet.of(filled, targets, self.rate, data.roles.targets)
-            members, held_out = fit_candidates(self.candidates, self.fusion, trials, layout)
-            alone, without = sensor_contributions(trials, layout.overall)
-            axes = layout.columns_of(data.roles.gyro)
-            return Pool(
-                prepared.frontend,
-                imputation,
-                alone=alone,
-                without=without,
-                left_out=left_out,
-                memory=Memory.of(filled, trials.by_trial(trials.y), self.rate),
-                lead=round(_LEAD_SECONDS * self.rate),
-                **settle(members, held_out, trials.limits, trials, measures, axes),
-            )
+        prepared, left_out = self._sense_sound_channels(data)
+        layout = MeasureLayout(prepared.frontend)
+        measures, targets = layout.trials(prepared)
+        imputation = Imputation.fit(measures, self.rate)
+        filled = [run(imputation, x) for x in measures]
+        trials = TrainingSet.of(filled, targets, self.rate, data.roles.targets)
+        members, held_out = fit_candidates(self.candidates, self.fusion, trials, layout)
+        alone, without = sensor_contributions(trials, layout.overall)
+        axes = layout.columns_of(data.roles.gyro)
+        return Pool(
+            prepared.frontend,
+            imputation,
+            alone=alone,
+            without=without,
+            left_out=left_out,
+            memory=Memory.of(filled, trials.by_trial(trials.y), self.rate),
+            lead=round(_LEAD_SECONDS * self.rate),
+            **settle(members, held_out, trials.limits, trials, measures, axes),
+        )
 
     def _sense_sound_channels(self, data: TrainingData) -> tuple[Prepared, dict[str, str]]:
         envelopes = _envelopes(data)
@@ -117,10 +115,7 @@ class Auto:
             (roles.gyro + roles.other, Sense(FrameMean(rate=rate))),
         )
         sound = [([n for n in names if n not in left_out], spec) for names, spec in groups]
-        plain = data.prepare(*sound, rate=rate, bridge=False).frontend
-        run_in = _RUN_IN_FRAMES / rate
-        branches = tuple(replace(branch, run_in=run_in) for branch in plain.branches)
-        return data.once(("run in", plain), lambda: data.frames(replace(plain, branches=branches)))
+        return data.prepare(*sound, rate=rate, bridge=False, run_in=_RUN_IN_FRAMES / rate)
 
 
 def _envelopes(data: TrainingData) -> list[str]:

@@ -109,7 +109,7 @@ class Lopez2009:
         """Learn the scales, the two muscles' electrodes and the gains."""
         muscles = [names for names in self._muscles(data) if names]
         groups = [(names, self._amplitude(data.roles.emg, names)) for names in muscles]
-        trials = data.prepare(*groups, rate=self.rate)
+        trials = data.prepare(*groups, rate=self.rate, run_in=3 * self.smoothing)
         labels = ("Agonist", "Antagonist") if len(muscles) == 2 else ("One muscle",)
         lines = [
             f"{label}: {', '.join(names)}\n  {branch.filter}"

@@ -3,9 +3,9 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 import myofuse as mf
-from myofuse.model.archive import write_archive
 from myofuse.model.trust.experience import nearest
 from myofuse.model.trust.inspection import Inspection
+from myofuse.signals.archive import write_archive
 from tests.model.trust.sittings import fitted, trial
 from tests.support import assert_close
 

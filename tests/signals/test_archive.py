@@ -10,8 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import myofuse as mf
-from myofuse.model import archive
-from myofuse.signals import FileFormatError, MissingFileError
+from myofuse.signals import FileFormatError, MissingFileError, archive
 
 
 @pytest.fixture(scope="module")
