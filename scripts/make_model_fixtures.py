@@ -7,9 +7,12 @@ class, add a recipe that uses it.
 """
 
 import warnings
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import lfilter
 
 import myofuse as mf
 from myofuse import features, filters, fusion, sysid
@@ -55,6 +58,45 @@ RECIPES = {name: name for name in recipe_names()} | {
 }
 
 
+SEVERAL = Auto(
+    candidates=[
+        Candidate("Laguerre", sysid.Laguerre(), extrapolates=True),
+        Candidate("kernel", sysid.Kernel(centres=20)),
+        Candidate("trajectory", sysid.Trajectory(), bands=False),
+        Candidate("polynomial", sysid.LaggedPolynomial(memory=0.04), bands=False),
+        Candidate("networks", sysid.Recurrent(units=16, steps=60), bands=False),
+        Candidate("ARX", sysid.ARX(na=0, nb=1, nk=0), bands=False),
+    ],
+    fusion=fusion.HeldOutWeights(least=0),
+)
+
+
+def two_targets(recipe) -> mf.Model:
+    """The knee, and an angle that wraps, adapted to EMG in another unit."""
+
+    def walk(seed: int, gain: float) -> mf.Recording:
+        trial = simulate_gait(seed=seed, duration=6)
+        changed = {name: replace(trial[name], values=gain * trial[name].values) for name in EMG}
+        wrapped = replace(trial["knee"], values=(trial["knee"].values + 320) % 360 - 180)
+        return mf.Recording({**trial, **changed, "wrapped": wrapped})
+
+    model = mf.fit(walk(0, 1e-3), target=["knee", "wrapped"], emg=EMG, gyro=GYRO, recipe=recipe)
+    return model.adapt(walk(2, 1))
+
+
+def parts() -> dict[str, object]:
+    """What is saved alone, or only inside a user's own part."""
+    u = np.random.default_rng(0).normal(size=300)
+    y = np.column_stack([lfilter([0, 1], [1, -0.5], u), lfilter([0, 2], [1, -0.5], u)])
+    noise = {"process_noise": 0, "measurement_noise": 1}
+    return {
+        "kalman": fusion.KalmanFilter(transition=1, observation=1, **noise),
+        "plant-narx": sysid.NARX(na=1, nb=1, nk=1).fit(u, y),
+        "plant-oe": sysid.OE(nb=1, nf=1, nk=1).fit(u, y),
+        "plant-n4sid": sysid.N4SID(order=1).fit(u, y),
+    }
+
+
 def main() -> None:
     warnings.simplefilter("ignore", mf.MyofuseWarning)
     FOLDER.mkdir(exist_ok=True)
@@ -62,16 +104,24 @@ def main() -> None:
         trial = simulate_gait(seed=1, duration=1.5)
         mf.write(FOLDER / "trial.mat", {name: trial[name] for name in EMG + GYRO})
     training, trial = simulate_gait(seed=0, duration=4), mf.read(FOLDER / "trial.mat")
-    for name, recipe in RECIPES.items():
-        path = FOLDER / f"{name}.myofuse"
-        if not path.exists():
-            model = mf.fit(training, target="knee", emg=EMG, gyro=GYRO, recipe=recipe)
+    fit = partial(mf.fit, training, target="knee", emg=EMG, gyro=GYRO)
+    makers = {name: partial(fit, recipe=recipe) for name, recipe in RECIPES.items()}
+    makers["adapted-auto"] = partial(two_targets, SEVERAL)
+    makers["adapted-envelope"] = partial(two_targets, "envelope")
+    for name, make in makers.items():
+        if not (path := FOLDER / f"{name}.myofuse").exists():
+            model = make()
             model.save(path)
-            signals = model.predict(trial), *model.predict_interval(trial)
-            np.save(path.with_suffix(".npy"), [signal.values for signal in signals])
-    if not (path := FOLDER / "kalman.part").exists():  # only a user's own part holds one
-        noise = {"process_noise": 0, "measurement_noise": 1}
-        write_archive(fusion.KalmanFilter(transition=1, observation=1, **noise), path)
+            np.save(path.with_suffix(".npy"), estimate_and_bounds(model, trial))
+    for name, part in parts().items():
+        if not (path := FOLDER / f"{name}.part").exists():
+            write_archive(part, path)
+
+
+def estimate_and_bounds(model: mf.Model, trial: mf.Recording) -> np.ndarray:
+    """Shape (3, n) for one target, and (3, targets, n) for several."""
+    each = model.predict(trial), *model.predict_interval(trial)
+    return np.array([list(e.values()) if model.roles.several else e for e in each])
 
 
 if __name__ == "__main__":

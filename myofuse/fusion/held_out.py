@@ -7,10 +7,8 @@ import numpy as np
 from myofuse.fusion.protocol import Members, require_members
 from myofuse.fusion.weighted import WeightedSum
 from myofuse.signals.arrays import Array, positive, within
-from myofuse.signals.storable import storable
 
 
-@storable("fusion.HeldOutWeights")
 @dataclass(frozen=True, kw_only=True)
 class HeldOutWeights:
     """Weighs each member by a power of its error on held-out trials or contiguous blocks.

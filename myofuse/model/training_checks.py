@@ -18,7 +18,7 @@ _STRAY_TARGET, _STRAY_INPUT = 5, 100  # in ranges of the other samples; EMG has 
 _STRAY_CODE = 0.5  # likewise, for a value that is spelt like a code
 _FEWEST_LEVELS = 20  # with fewer, a far value may be one step of an on–off signal
 _HOPELESS_RATE, _SLOWEST_RATE, _FASTEST_RATE = 0.1, 10.0, 500e3  # Hz
-_SLOWEST_RAW_EMG = 120.0  # Hz
+SLOWEST_RAW_EMG = 120.0  # Hz; slower, most of raw EMG's band is lost or folded
 _ENVELOPE_RIPPLE, _MOVEMENT_RIPPLE = 0.1, 0.005  # shares of the power above 30 Hz
 _MOST_WINDOWS = 100
 
@@ -98,7 +98,7 @@ def is_envelope(trials: Sequence[Signal]) -> bool:
     rate = trials[0].rate
     rests_near_zero = lowest >= -0.1 * high and low <= 0.5 * high
     return bool(
-        rests_near_zero and (rate < _SLOWEST_RAW_EMG or _ripple(windows, rate) < _ENVELOPE_RIPPLE)
+        rests_near_zero and (rate < SLOWEST_RAW_EMG or _ripple(windows, rate) < _ENVELOPE_RIPPLE)
     )
 
 
@@ -124,7 +124,7 @@ def _true_roles(recordings: Sequence[Recording], roles: Roles) -> Roles:
 
     def is_movement(trials: list[Signal]) -> bool:
         rate, windows = trials[0].rate, _windows(trials)
-        smooth = rate >= _SLOWEST_RAW_EMG and len(windows) > 3
+        smooth = rate >= SLOWEST_RAW_EMG and len(windows) > 3
         return smooth and _ripple(windows, rate) < _MOVEMENT_RIPPLE and not is_envelope(trials)
 
     smooth = tuple(name for name in roles.emg if is_movement([r[name] for r in recordings]))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from myofuse.model.calibration import Calibration
 from myofuse.model.frontend import Branch
 from myofuse.model.training import TrainingData
+from myofuse.model.trust.electrodes import health_branches
 from myofuse.model.trust.gauge import Gauge
 from myofuse.signals.arrays import Array, Mask
 from myofuse.signals.storable import storable
@@ -60,6 +61,8 @@ class Experience:
         The longest that all channels were quiet, in seconds.
     spreads : ndarray, shape (targets,)
         The `Estimates.spread` that stands for an error of one of the target's units.
+    health : tuple of Branch
+        Judge the raw EMG electrodes, if the estimator does not.
     """
 
     branches: tuple[Branch, ...]
@@ -74,6 +77,7 @@ class Experience:
     seconds: float
     longest_rest: float
     spreads: Array
+    health: tuple[Branch, ...] = ()
 
     @classmethod
     def fit(cls, gauge: Gauge, data: TrainingData, calibration: Calibration) -> "Experience | None":
@@ -82,6 +86,7 @@ class Experience:
         readings = [gauge.read(frames) for frames in trials.frames]
         muscles = np.array([channel.name in names for channel in gauge.estimator.frontend.channels])
         blank = cls.blank(gauge.branches, gauge.frontend.rate, readings, muscles)
+        blank = replace(blank, health=health_branches(gauge.branches, data))
         return blank.including(readings, trials.targets, calibration)
 
     @classmethod

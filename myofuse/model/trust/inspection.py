@@ -10,6 +10,7 @@ from myofuse.filters.fault import Fault
 from myofuse.model.frontend import Frames, conform
 from myofuse.model.protocol import Estimates, Estimator
 from myofuse.model.trust.diagnosis import NO_EXPERIENCE, diagnose, explained, likely_change
+from myofuse.model.trust.electrodes import failures
 from myofuse.model.trust.experience import MOMENT_SECONDS
 from myofuse.model.trust.explanation import Explanation, is_lively
 from myofuse.model.trust.verdict import Finding, Verdict
@@ -19,6 +20,8 @@ from myofuse.signals.recording import Recording
 
 _PART_SECONDS = 40.0  # a longer recording is judged part by part too
 _GROSS = 8.0
+_MIMICS = ("scale", "gain", "order")  # changes that can pass for failed electrodes
+_CONFIRMING_SECONDS, _FADING_SECONDS = 0.5, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,20 +131,47 @@ class Inspection:
 
     @cached_property
     def _verdict(self) -> Verdict:
-        experience, wiring = self.runtime.experience, self.runtime.wiring
+        experience = self.runtime.experience
         if experience is None:
             return Verdict(notes=(NO_EXPERIENCE,))
-        whole = diagnose(experience, self.moments, wiring)
-        parts = round(len(self.moments) * MOMENT_SECONDS / _PART_SECONDS)
+        times = self.start + experience.frames_of(len(self.moments)) / experience.rate
+        verdict = self._judged(self.moments, times)
+        if not experience.health or any(f.cause in _MIMICS for f in verdict.findings):
+            return verdict
+        failed = failures(experience.health, self.runtime.as_trained(self.recording))
+        return self._judged_between(failed, times) if failed else verdict
+
+    def _judged(self, moments: Array, times: Array) -> Verdict:
+        experience, wiring = self.runtime.experience, self.runtime.wiring
+        assert experience is not None
+        whole = diagnose(experience, moments, wiring)
+        parts = round(len(moments) * MOMENT_SECONDS / _PART_SECONDS)
         if parts < 2 or any(finding.cause != "rest" for finding in whole.findings):
             return whole
-        times = self.start + experience.frames_of(len(self.moments)) / experience.rate
         for part in np.array_split(np.arange(len(times)), parts):
-            for found in diagnose(experience, self.moments[part], wiring).findings:
+            for found in diagnose(experience, moments[part], wiring).findings:
                 if found.cause != "rest":
                     text = f"From about {times[part[0]]:.0f} s to {times[part[-1]]:.0f} s: {found}"
                     return Verdict((*whole.findings, Finding(text, found.cause, found.channels)))
         return whole
+
+    def _judged_between(self, failed: dict[str, tuple[str, Array]], times: Array) -> Verdict:
+        """Name the failed electrodes, and judge the sitting by the times when none fails."""
+        estimator, sound, named = self.runtime.estimator, np.ones(len(times), dtype=bool), {}
+        trained = [channel.name for channel in estimator.frontend.channels]
+        for name, (fault, spans) in failed.items():
+            arriving = self.runtime.wiring.names[trained.index(name)]
+            named[arriving] = f"{arriving} ({fault}, {np.diff(spans).sum():.3g} s)"
+            for start, stop in spans:
+                sound &= (times < start - _CONFIRMING_SECONDS) | (times > stop + _FADING_SECONDS)
+        rest, listed = self._judged(self.moments[sound], times[sound]), ", ".join(named.values())
+        if getattr(estimator, "withstands", lambda _: False)(failed):
+            return Verdict(rest.findings, (f"Other electrodes stand in for {listed}.",))
+        text = (
+            f"The estimate may rest on a failed electrode: {listed}. Check it and its lead, or "
+            "use the recipe auto, which sets a failed one aside."
+        )
+        return Verdict((Finding(text, "fault", named), *rest.findings))
 
 
 def remembered_gain(estimator: Estimator, recordings: Sequence[Recording]) -> float:

@@ -10,7 +10,7 @@ from myofuse.filters.frames import BandAmplitudes, FrameMean
 from myofuse.filters.health import SensorHealth
 from myofuse.fusion.held_out import HeldOutWeights
 from myofuse.model.training import Prepared, TrainingData
-from myofuse.model.training_checks import is_envelope
+from myofuse.model.training_checks import SLOWEST_RAW_EMG, is_envelope
 from myofuse.recipes.auto.contributions import sensor_contributions
 from myofuse.recipes.auto.imputation import Imputation
 from myofuse.recipes.auto.memory import Memory
@@ -22,7 +22,6 @@ from myofuse.signals.arrays import positive
 from myofuse.signals.blocks import run
 from myofuse.signals.errors import InvalidValueError, warn
 
-_SLOWEST_WHOLE_EMG = 120.0  # Hz; slower, most of raw EMG's band is lost or folded
 _LEAD_SECONDS = 0.2
 _RUN_IN_FRAMES = 3  # the first frame holds one sample, which has no amplitude
 
@@ -104,7 +103,7 @@ class Auto:
     ) -> Prepared:
         roles, rate = data.roles, self.rate
         raw = [name for name in roles.emg if name not in envelopes]
-        slow = [name for name in raw if data.channels[name].rate < _SLOWEST_WHOLE_EMG]
+        slow = [name for name in raw if data.channels[name].rate < SLOWEST_RAW_EMG]
         low = min((data.channels[name].rate for name in slow), default=rate) / 10
         health = self.health and replace(self.health, rate=rate)
         groups = (
@@ -121,7 +120,7 @@ class Auto:
 def _envelopes(data: TrainingData) -> list[str]:
     """Return the EMG channels that were rectified and smoothed before they got here."""
     trials = {name: [recording[name] for recording in data.recordings] for name in data.roles.emg}
-    slow = [name for name in trials if data.channels[name].rate < _SLOWEST_WHOLE_EMG]
+    slow = [name for name in trials if data.channels[name].rate < SLOWEST_RAW_EMG]
     smooth = [name for name in trials if name not in slow and is_envelope(trials[name])]
     if smooth:
         warn(
@@ -130,7 +129,7 @@ def _envelopes(data: TrainingData) -> list[str]:
         )
     if raw := [name for name in slow if is_slow_raw_emg(trials[name])]:
         warn(
-            f"Taken as raw EMG and rectified, though slower than {_SLOWEST_WHOLE_EMG:g} Hz: "
+            f"Taken as raw EMG and rectified, though slower than {SLOWEST_RAW_EMG:g} Hz: "
             f"{', '.join(raw)}. Check the rate. Such EMG is watched only for dropouts."
         )
     return [name for name in slow if name not in raw] + smooth

@@ -1,6 +1,6 @@
 """López et al. (2009): myoelectric control that survives the failure of an electrode."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -49,6 +49,11 @@ class LopezEstimator:
         for missing in np.hsplit(frames.missing, [agonists])[: self.command.n_inputs]:
             values[missing.all(axis=1)] = np.nan
         return Estimates(values), None
+
+    def withstands(self, failed: Collection[str]) -> bool:
+        """Return whether each muscle has an electrode that is not among those that `failed`."""
+        muscles = [branch.intake.channels for branch in self.frontend.branches]
+        return all(any(c.name not in failed for c in electrodes) for electrodes in muscles)
 
     def __str__(self) -> str:
         return f"{self.description}\n\n{self.command}"

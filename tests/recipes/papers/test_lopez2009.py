@@ -50,7 +50,8 @@ def test_the_reference_ignores_the_failure_of_one_electrode(model, kind):
 
 def test_the_reference_stays_in_the_workspace_when_a_whole_muscle_saturates():
     model = fitted(Lopez2009(reference=JointReference(limits=(-30, 45))))
-    reference = model.predict(inject_fault(trial(1), "biceps*", "saturation", start=5)).values
+    with pytest.warns(MyofuseWarning, match="failed electrode: biceps1 .*biceps2"):
+        reference = model.predict(inject_fault(trial(1), "biceps*", "saturation", start=5)).values
     assert (reference.min(), reference.max()) == (-30, 45)
 
 
@@ -89,8 +90,10 @@ def test_the_rules_also_protect_a_pipeline_of_per_sensor_models(name):
     recipe = Pipeline(fusion=RECIPES[name].fusion)
     model = mf.fit(train, target="force", emg=["emg1", "emg2"], recipe=recipe)
     clean, faulty = model.predict(test).values, inject_fault(test, "emg2", "saturation", start=3)
-    mean = np.mean(list(model.predict_members(faulty).values()), axis=0)
-    assert np.std(model.predict(faulty).values - clean) < 0.2 * clean.std()
+    with pytest.warns(MyofuseWarning, match=r"failed electrode: emg2 \(saturation"):
+        fused, members = model.predict(faulty), model.predict_members(faulty)
+    mean = np.mean(list(members.values()), axis=0)
+    assert np.std(fused.values - clean) < 0.2 * clean.std()
     assert np.std(mean - clean) > 2 * clean.std()
 
 
