@@ -82,12 +82,12 @@ def test_training_on_weak_efforts_hides_the_strong_ones_from_training_only():
     assert weak.test == task.test
 
 
-def test_the_plain_baseline_agrees_with_the_envelope_recipe():
-    task = Task("", [trial(0)], [trial(1)])
-    ours, theirs = (
-        measures.errors(measures.fit(task, m), task.test) for m in ("plain", "envelope")
-    )
-    assert ours["error"] == pytest.approx(theirs["error"], rel=0.03)
+def test_the_plain_baseline_agrees_with_the_envelope_recipe_once_both_have_settled():
+    training, times = trial(0), np.arange(2, 11, 0.02)
+    training["y0"] = Signal(np.r_[np.full(400, np.nan), training["y0"].values[400:]], 200)
+    task = Task("", [training], [])
+    ours, theirs = (measures.fit(task, m)(trial(1), times) for m in ("plain", "envelope"))
+    np.testing.assert_allclose(ours, theirs, atol=1e-3)
 
 
 @pytest.mark.parametrize(("method", "library"), [("trees", "lightgbm"), ("gru", "optax")])
