@@ -41,7 +41,7 @@ class Envelope:
     def fit(self, data: TrainingData, /) -> BlockEstimator:
         """Fit a gain a channel and an offset."""
         envelope = Cascade(BandPass(), Rectify(), Butterworth(cutoff=self.cutoff))
-        trials = data.prepare((data.roles.emg, envelope), rate=self.rate, run_in=1 / self.cutoff)
+        trials = data.prepare((data.roles.emg, envelope), rate=self.rate)
         x, y = np.vstack(trials.inputs), np.concatenate(trials.targets)
         require_variation([y], f"While the inputs are measured, the target {data.roles.target!r}")
         legend = ", ".join(f"x{i} = {name}" for i, name in enumerate(data.roles.emg, 1))

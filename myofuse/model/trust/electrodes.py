@@ -46,6 +46,8 @@ def failures(branches: tuple[Branch, ...], recording: Recording) -> dict[str, tu
     frames, start = frontend.run(recording)
     faults = frames.values[:, ::2].astype(int)
     faults[faults == Fault.DROPOUT] = 0  # every model sees those
+    chronic = [fault for branch in branches for fault in getattr(branch.filter, "throughout", ())]
+    faults[:, np.flatnonzero(chronic)] = 0  # and was fitted with these as they are
     return {
         channel.name: (
             Fault(int(np.bincount(codes[codes != 0]).argmax())).name.lower(),
