@@ -24,6 +24,7 @@ _BURST, _STIR = 0.45, 0.1  # a rise of the fast feature over the slow: of amplit
 _DISTANCE_DECAY, _EXCESS_DECAY = 0.97, 0.997  # a moment: memories of about 3 s and 30 s
 _TOLERATED, _DISTANCE_SLOPE, _EXCESS_SLOPE = 1.25, 1.0, 4.5
 _EXCESS_RISE = 0.025  # a moment, so that one jolt does not pass for a new gain
+_USUAL_AT_FIRST = 10.0  # imagined moments, so that a trial's first few do not decide alone
 _SLIGHT = 0.5  # slight evidence counts for less than its size, since a sitting drifts too
 
 
@@ -147,6 +148,8 @@ def _weigh(
     ratio = min((distance + settings[MARGIN]) / (settings[USUAL] + settings[MARGIN]), 8.0)
     memory[_DISTANCE] = _DISTANCE_DECAY * memory[_DISTANCE] + ratio
     memory[_WEIGHT] = _DISTANCE_DECAY * memory[_WEIGHT] + 1
-    strange = _DISTANCE_SLOPE * (memory[_DISTANCE] / memory[_WEIGHT] - _TOLERATED)
+    imagined = _USUAL_AT_FIRST * (1 - (1 - _DISTANCE_DECAY) * memory[_WEIGHT])
+    mean = (memory[_DISTANCE] + imagined) / (memory[_WEIGHT] + imagined)
+    strange = _DISTANCE_SLOPE * (mean - _TOLERATED)
     evidence = max(max(strange, _EXCESS_SLOPE * memory[_EXCESS]), 0.0)
     memory[_DOUBT] = min(evidence * evidence / (evidence + _SLIGHT), 1.5)

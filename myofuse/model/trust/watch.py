@@ -22,6 +22,8 @@ from myofuse.signals.blocks import State
 from myofuse.signals.recording import Recording
 
 _RECENT_MOMENTS = 300  # a stream's verdict rests on its last 30 s
+_EARLY_MOMENTS = 40  # in 4 s, one contraction can pass for any of these causes:
+_SUBTLE = ("gain", "order", "pattern")
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +133,12 @@ class Watched:
     def _verdict(self, recent: Array) -> Verdict:
         if self.experience is None:
             return Verdict(notes=(NO_EXPERIENCE,))
-        return diagnose(self.experience, recent[np.isfinite(recent[:, -1])], self.wiring)
+        moments = recent[np.isfinite(recent[:, -1])]
+        verdict = diagnose(self.experience, moments, self.wiring)
+        if len(moments) < _EARLY_MOMENTS and any(f.cause in _SUBTLE for f in verdict.findings):
+            plain = tuple(finding for finding in verdict.findings if finding.cause not in _SUBTLE)
+            return Verdict(plain, ("The inputs look unusual, but it is too early to judge.",))
+        return verdict
 
     @cached_property
     def _start(self) -> tuple[Array, Array]:
