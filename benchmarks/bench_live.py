@@ -131,9 +131,10 @@ def lsl_delays(path: str) -> None:
         require(outlet.wait_for_consumers(60), "the relay never connected")
         x = frames(model, repeated(20)).reshape(-1, CHANNELS)
         start = lsl.local_clock()
-        outlet.push_chunk(x[: FRAME + 1], start)  # from here on, each packet ends on a frame
-        require(len(inlet.pull_chunk(30.0, 2)[1]) == 2, "no first estimates")
-        for k, chunk in enumerate(x[FRAME + 1 : 1 - FRAME].reshape(-1, FRAME, CHANNELS), 1):
+        opening = 3 * FRAME + 1  # past the first 50 ms; from here on, each packet ends on a frame
+        outlet.push_chunk(x[:opening], start)
+        require(len(inlet.pull_chunk(30.0, 4)[1]) == 4, "no first estimates")
+        for k, chunk in enumerate(x[opening : 1 - FRAME].reshape(-1, FRAME, CHANNELS), 1):
             time.sleep(FRAME / RATE)
             sent = time.perf_counter()
             outlet.push_chunk(chunk, start + k * FRAME / RATE)

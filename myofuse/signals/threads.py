@@ -44,6 +44,6 @@ def map_on_cores(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> li
     with one_blas_thread() as cores:
         if cores == 1 or len(items) == 1:
             return [work(item) for item in items]
-        # With more threads than cores, none idles while the odd item finishes.
-        with ThreadPoolExecutor(3 * cores) as threads:
+        # With one thread more than cores, none idles while the odd item finishes.
+        with ThreadPoolExecutor(cores + 1) as threads:
             return list(threads.map(work, items))
