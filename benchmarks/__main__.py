@@ -14,5 +14,8 @@ print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_ve
 print("| Work | Against | Ours | Theirs | Ratio |\n|---|---|---|---|---|")
 for topic in topics:
     for row in import_module(f"benchmarks.bench_{topic}").run():
-        ratio = f"{row.ratio:,.0f}" if row.ratio >= 10 else f"{row.ratio:.2f}"
-        print(f"| {row.work} | {row.peer} | {row.ours} | {row.theirs} | {ratio}{row.unit} |")
+        size, unit = row.ratio, row.unit
+        if unit == "× faster" and size < 1:
+            size, unit = 1 / size, "× slower"
+        ratio = f"{size:,.0f}" if size >= 10 else f"{size:.2f}"
+        print(f"| {row.work} | {row.peer} | {row.ours} | {row.theirs} | {ratio}{unit} |")

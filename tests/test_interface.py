@@ -27,3 +27,9 @@ def test_starting_up_loads_no_heavy_library():
     heavy = {"scipy", "pandas", "numba", "matplotlib", "sklearn", "statsmodels"}
     code = f"import sys, myofuse.cli; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_what_loads_a_model_needs_no_slow_part_of_scipy():
+    slow = {"scipy.signal", "scipy.stats", "scipy.optimize"}
+    code = f"import sys, myofuse.recipes; print(sorted({slow} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -111,7 +111,7 @@ class StateSpaceModel(ModelBase):
         states = propagate(self.a.copy(), v @ self.b.T + self.drift, x.copy())
         return states[:-1] @ self.c.T + v @ self.d.T + self.offset, (states[-1], before)
 
-    def to_scipy(self) -> scipy.signal.StateSpace:
+    def to_scipy(self) -> "scipy.signal.StateSpace":
         """Return a discrete ``scipy.signal.StateSpace`` with the delays, without the offsets."""
         a, b, c, d = self.a, self.b.copy(), self.c, self.d
         for column, delay in enumerate(self.delays):
