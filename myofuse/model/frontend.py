@@ -166,6 +166,10 @@ class Intake:
         x, missing, state = self.rows(chunks, state)
         return Frames(x, np.zeros(x.shape, dtype=bool) if missing is None else missing), state
 
+    def run(self, recording: Recording) -> Array:
+        """Return a whole recording's rows, shape (n, channels)."""
+        return self.rows(conform(self.channels, recording)[0], None)[0]
+
     def rows(self, chunks: Mapping[str, Array], state: State) -> tuple[Array, Mask | None, State]:
         """Return the rows, where they are missing (None for nowhere), and the next state."""
         counts, waiting, gaps = state or ({}, None, None)

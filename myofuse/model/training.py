@@ -12,7 +12,6 @@ from myofuse.model.frontend import (
     Frames,
     Frontend,
     Intake,
-    conform,
     unit_factor,
 )
 from myofuse.model.roles import Roles
@@ -160,9 +159,9 @@ class TrainingData:
         branches = []
         for names, spec in groups:
             intake = Intake(tuple(self.channels[name] for name in names), bridge)
-            raw = [intake.step(conform(intake.channels, r)[0], None)[0] for r in self.recordings]
-            fitted = fit_filter(spec, [frames.values for frames in raw], intake.rate)
-            probe = raw[0].values[: round(intake.rate)]
+            raw = [intake.run(recording) for recording in self.recordings]
+            fitted = fit_filter(spec, raw, intake.rate)
+            probe = raw[0][: round(intake.rate)]
             width = _width(fitted, probe, intake.rate)
             branches.append(Branch(intake, fitted, width, run_in if fitted.causal else 0.0))
         return Frontend(tuple(branches), rate)

@@ -5,12 +5,14 @@ To such a model a failure is just an unfamiliar input, and adapting would be the
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from myofuse.filters.fault import Fault
 from myofuse.filters.health import SensorHealth
-from myofuse.model.frontend import Branch, Frontend, conform
+from myofuse.model.frontend import Branch, Frontend
 from myofuse.model.training import TrainingData
 from myofuse.model.training_checks import SLOWEST_RAW_EMG, is_envelope
 from myofuse.signals.arrays import Array, runs
@@ -29,7 +31,7 @@ def health_branches(gauged: Sequence[Branch], data: TrainingData) -> tuple[Branc
 
     def judging(branch: Branch) -> Branch:
         intake = branch.intake
-        raw = [intake.step(conform(intake.channels, r)[0], None)[0].values for r in data.recordings]
+        raw = [intake.run(recording) for recording in data.recordings]
         check = SensorHealth(rate=_RATE).fit(raw, rate=intake.rate)
         return replace(branch, filter=check, width=2 * len(intake.channels))
 
@@ -38,6 +40,11 @@ def health_branches(gauged: Sequence[Branch], data: TrainingData) -> tuple[Branc
         for branch in gauged
         if all(is_raw_emg(channel.name, channel.rate) for channel in branch.intake.channels)
     )
+
+
+def commonest_fault(codes: NDArray[np.integer[Any]]) -> str:
+    """Name the fault that a channel has most often, of its codes at each frame."""
+    return Fault(int(np.bincount(codes[codes != 0]).argmax())).name.lower()
 
 
 def failures(branches: tuple[Branch, ...], recording: Recording) -> dict[str, tuple[str, Array]]:
@@ -50,7 +57,7 @@ def failures(branches: tuple[Branch, ...], recording: Recording) -> dict[str, tu
     faults[:, np.flatnonzero(chronic)] = 0  # and was fitted with these as they are
     return {
         channel.name: (
-            Fault(int(np.bincount(codes[codes != 0]).argmax())).name.lower(),
+            commonest_fault(codes),
             start + runs(codes != 0) / _RATE,
         )
         for channel, codes in zip(frontend.channels, faults.T, strict=True)

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from myofuse.filters.fault import Fault
-from myofuse.model.frontend import Frames, conform
+from myofuse.model.frontend import Frames
 from myofuse.model.protocol import Estimates, Estimator
 from myofuse.model.trust.diagnosis import NO_EXPERIENCE, diagnose, explained, likely_change
-from myofuse.model.trust.electrodes import failures
+from myofuse.model.trust.electrodes import commonest_fault, failures
 from myofuse.model.trust.experience import MOMENT_SECONDS
 from myofuse.model.trust.explanation import Explanation, is_lively
 from myofuse.model.trust.verdict import Finding, Verdict
@@ -123,7 +123,7 @@ class Inspection:
         faults = self.estimates.faults_in(self.frames)
         for channel, codes in zip(frontend.channels, faults.T, strict=True):
             if (out := codes[codes != 0]).size:
-                fault = Fault(int(np.bincount(out).argmax())).name.lower()
+                fault = commonest_fault(out)
                 described[channel.name] = (
                     f"{channel.name} ({fault}, {len(out) / frontend.rate:.3g} s)"
                 )
@@ -178,8 +178,7 @@ def remembered_gain(estimator: Estimator, recordings: Sequence[Recording]) -> fl
     """Return what `gross_gain` would, from the levels that a sensor-health check remembers."""
     for branch in estimator.frontend.branches:
         if health := getattr(branch.filter, "health", None):
-            chunks = [conform(branch.intake.channels, recording)[0] for recording in recordings]
-            rest, peak = health.sizes([branch.intake.step(c, None)[0].values for c in chunks])
+            rest, peak = health.sizes([branch.intake.run(recording) for recording in recordings])
             if min(rest, peak) > _GROSS or 0 < max(rest, peak) < 1 / _GROSS:
                 return float(1 / (peak or rest))
     return 1.0

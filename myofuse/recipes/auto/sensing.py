@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from myofuse.filters.fault import Fault
 from myofuse.filters.frames import BandAmplitudes, FrameMean, FrameMoments
 from myofuse.filters.health import HealthCheck, SensorHealth
-from myofuse.model.frontend import BRIDGE_SECONDS, Branch, Frontend, conform
+from myofuse.model.frontend import BRIDGE_SECONDS, Branch, Frontend
 from myofuse.model.training import Prepared
 from myofuse.signals.arrays import Array, Trials, as_trials
 from myofuse.signals.blocks import State, run
@@ -110,7 +110,7 @@ def with_health_renewed(frontend: Frontend, recordings: Sequence[Recording]) -> 
         sensing, intake = branch.filter, branch.intake
         if not isinstance(sensing, Sensing) or (old := sensing.health) is None:
             return branch
-        raw = [intake.step(conform(intake.channels, r)[0], None)[0].values for r in recordings]
+        raw = [intake.run(recording) for recording in recordings]
         spec = SensorHealth(confirm=old.confirm, release=old.release, rate=old.rate)
         health = _either(old, spec.fit(raw, rate=intake.rate))
         return replace(branch, filter=replace(sensing, health=health))
