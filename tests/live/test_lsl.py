@@ -94,6 +94,10 @@ def it_survives_lost_packets_a_silent_channel_and_a_restart(folder):
     model, trial = mf.load(Path(folder) / "m.myofuse"), recording(1, 60)
     devices = [Device("pair", EMG[:2], trial), Device("single", EMG[2:], trial)]
     clock, updates = devices[0].lsl.local_clock, []
+    # Both devices share this clock. On a busy machine LSL's estimate of that can be a sample out,
+    # and this trial needs the two in step to the sample.
+    estimate = (inlet := devices[0].lsl.StreamInlet).time_correction
+    inlet.time_correction = lambda *arguments: 0 * estimate(*arguments)
 
     def send(run):
         try:
