@@ -49,8 +49,8 @@ def as_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, bool]:
         raw = _recode(raw, named)
     elif not raw.isascii() and not _is_utf8(raw):
         # Western text has an accent or a µ here and there; other scripts have them in runs.
-        is_doubtful = re.search(rb"[\x80-\xff]{3}", raw[:65536]) is not None
-        raw = raw.decode("cp1252", errors="replace").encode()
+        runs = re.findall(rb"[\x80-\xff]{3,}", raw[:65536])
+        is_doubtful, raw = not all(map(_is_utf8, runs)), _utf8_or_western(raw).encode()
     if _has_lone_return(raw):
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return raw.removesuffix(_DOS_END), is_doubtful
@@ -58,8 +58,7 @@ def as_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, bool]:
 
 def as_label(raw: bytes) -> str:
     """Return a name or unit from a binary file, which is in UTF-8 or else Western European."""
-    raw = raw.partition(b"\0")[0].strip()
-    return raw.decode("utf-8" if _is_utf8(raw) else "cp1252", errors="replace")
+    return _utf8_or_western(raw.partition(b"\0")[0].strip())
 
 
 def is_plain(data: mmap) -> bool:
@@ -91,6 +90,15 @@ def _recode(raw: bytes, encoding: str) -> bytes:
         ) from error
     except UnicodeError as error:
         raise FileFormatError(f"it is not valid {encoding} text ({error})") from error
+
+
+def _utf8_or_western(raw: bytes) -> str:
+    """Take only the bytes that are not UTF-8 as cp1252: a file that two programs wrote has both."""
+
+    def western(found: re.Match[str]) -> str:
+        return found[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+    return re.sub("[\udc80-\udcff]+", western, raw.decode(errors="surrogateescape"))
 
 
 def _is_utf8(raw: bytes) -> bool:

@@ -14,6 +14,11 @@ def test_text_reads_the_same_from_any_editor(tmp_path, encoding, end):
     assert read_text(tmp_path / "a") == TEXT
 
 
+def test_a_western_byte_in_utf8_spoils_no_other_character(tmp_path):
+    (tmp_path / "a").write_bytes(f"{TEXT}腕 →".encode() + " 20 °C".encode("cp1252"))
+    assert read_text(tmp_path / "a") == f"{TEXT}腕 → 20 °C"
+
+
 def test_another_code_page_is_flagged_and_binary_is_refused(tmp_path):
     (tmp_path / "a").write_bytes("сила".encode("cp1251"))
     with pytest.warns(MyofuseWarning, match="UTF-8"):

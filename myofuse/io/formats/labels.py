@@ -25,6 +25,7 @@ _SIMPLE_UNIT = (
 )
 _UNIT = re.compile(rf"{_SIMPLE_UNIT}(?:\s?[/.*·-]\s?{_SIMPLE_UNIT}){{0,3}}", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))", re.DOTALL)
+_FULL_WIDTH = str.maketrans("（）［］", "()[]")  # as East Asian keyboards type them
 _TIME_WORDS = re.compile(
     r"times?|timestamps?|datetime|elapsed|clock|unix(?:time)?"
     r"|zeit|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間"
@@ -44,7 +45,7 @@ def words(name: str) -> list[str]:
 
 def split_brackets(name: str) -> tuple[str, str]:
     """Return what stands before and within a name's closing brackets."""
-    found = _BRACKETED.fullmatch(name) if len(name) < 256 else None
+    found = _BRACKETED.fullmatch(name.translate(_FULL_WIDTH)) if len(name) < 256 else None
     return (found[1].strip(), (found[2] or found[3] or "").strip()) if found else (name, "")
 
 

@@ -80,6 +80,7 @@ def test_files_as_people_save_them_read_like_a_clean_one(tmp_path, content, end)
         "time,emg,force\nms,mV,N\n",
         "time,emg,force\n[ms],[mV],[N]\n",
         "Time (ms),emg (mV),force [N]\n",
+        "Time（ms）,emg（mV）,force［N］\n",
         "time_ms,emg,force\n,mV,N\n",
     ],
 )
