@@ -82,6 +82,7 @@ class VarianceFusion:
         Parameters
         ----------
         x : array_like, shape (n, sensors)
+            Each sensor's measurement of the same quantity.
         variances : array_like, shape (sensors,) or (n, sensors), optional
             Known noise variances, in place of the tracked ones.
         """

@@ -19,6 +19,7 @@ class WeightedSum(ModelBase):
     Parameters
     ----------
     weights : array_like, shape (members,)
+        The factor on each member's estimate.
     offset : float
         In the target's unit.
 

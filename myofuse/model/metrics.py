@@ -148,6 +148,7 @@ def error_events(
     Parameters
     ----------
     measured, estimate : Signal or array_like, or lists of them
+        As for every metric.
     threshold : float
         In the target's unit. The paper uses 10° for the knee.
     rate : float, optional

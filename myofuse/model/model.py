@@ -208,6 +208,7 @@ class Model:
         Parameters
         ----------
         recordings : Recording or list of Recording
+            The calibration, with or without the target.
         """
         trials = self._as_in_training(recordings, self.inputs)
         with one_blas_thread():

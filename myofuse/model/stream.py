@@ -61,6 +61,7 @@ class Stream:
     Parameters
     ----------
     estimator : Estimator
+        A causal one, with its front end.
     calibration : Calibration, optional
         Without one there is no interval.
     wait : float, optional

@@ -70,7 +70,9 @@ class TrainingData:
     Parameters
     ----------
     recordings : sequence of Recording
+        The training trials.
     roles : Roles
+        Which channels are targets, and which are each kind of input.
 
     Attributes
     ----------

@@ -55,6 +55,7 @@ class Comparison(Results):
         Parameters
         ----------
         path : path
+            The HTML file to write.
         model : Model, optional
             Adds a section on this model: its summary, and the plots that apply to it.
         recording : Recording, optional

@@ -57,6 +57,7 @@ def plot_signals(
     Parameters
     ----------
     recording : Recording
+        The trial to draw.
     channels : str or list of str
         Names or globs.
     filters : Filter, or a list or dict of them

@@ -186,11 +186,13 @@ class Recording(Mapping[str, Signal]):
         Parameters
         ----------
         values : array_like, shape (n, channels)
+            The samples. NaN means "not measured".
         rate : float
             In Hz.
         names : list of str, or str
             A name a column, or a stem that is numbered from 1.
         unit : str, optional
+            Of every channel.
         start : float, optional
             Time of the first row, in seconds.
 

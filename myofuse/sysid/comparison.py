@@ -91,6 +91,7 @@ def compare_fits(
     models : dict of str to fitted model, or a list
         In a list, each is named after its family.
     u : array_like, shape (n,) or (n, inputs)
+        The trial's inputs.
     y : array_like, shape (n,) or (n, outputs)
         NaN means "not measured".
     horizon : int, optional

@@ -202,6 +202,7 @@ class HillStateSpace(NamedOptions):
         Parameters
         ----------
         u : array_like, shape (n, muscles + features), or a list of them
+            Each muscle's envelope, and then the features.
         y : array_like, shape (n,), or a list of them
             The angle. NaN means "not measured".
         rate : float

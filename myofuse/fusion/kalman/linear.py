@@ -19,6 +19,7 @@ class Belief:
     Parameters
     ----------
     mean : array_like, shape (states,)
+        The likeliest state.
     covariance : array_like, shape (states, states)
         A number or a vector stands for a diagonal.
     """
@@ -150,7 +151,9 @@ class KalmanFilter:
         start : Belief
             Before the first prediction.
         z : array_like, shape (n, sensors)
+            The measurements.
         u : array_like, shape (n, controls), optional
+            The known inputs that drive the state.
         """
         from myofuse.fusion.kalman._kalman_kernels import filter_scalar, filter_vector
 

@@ -56,6 +56,7 @@ class StateSpace:
     initial_covariance : array_like
         Likewise.
     n_inputs : int
+        How many inputs f and h take.
     compiled : bool
         False calls the functions as plain Python: much slower, but they may hold any code.
     """

@@ -101,6 +101,7 @@ def find_offset(
     target : str or list of str
         Several targets must share one clock.
     emg : str or list of str
+        Names or globs of the EMG channels.
     limit : float
         The largest offset to look for, either way, in seconds.
 

@@ -38,7 +38,9 @@ class Auto:
     Parameters
     ----------
     candidates : tuple of Candidate
+        The models to try.
     fusion : HeldOutWeights
+        Turns their held-out errors into weights.
     health : SensorHealth or None
         With None, only dropouts count as faults.
     rate : float

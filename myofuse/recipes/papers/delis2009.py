@@ -140,6 +140,7 @@ class Wang2006(_EmgOnly):
     conditioning, window, hop, network, smoothing
         As in `Delis2009`.
     wavelet : str
+        Its name in PyWavelets.
     level : int
         Of the packet tree.
     components : int

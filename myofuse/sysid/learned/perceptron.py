@@ -34,9 +34,11 @@ class Perceptron(NamedOptions):
         The cost is the mean squared error plus this times the sum of the squared weights w and
         v, all in standardised units. Zero gives plain least squares.
     max_iterations : int
+        Of the search for the weights.
     max_samples : int, optional
         Longer training data are thinned evenly to this many samples. None uses all.
     seed : int
+        Of the weights' random start.
 
     Examples
     --------

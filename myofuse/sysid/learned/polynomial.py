@@ -80,6 +80,7 @@ class LaggedPolynomial(SelfValidating):
     Parameters
     ----------
     degree : int
+        The highest power of each input.
     memory : float
         The longest lag, in seconds.
     """

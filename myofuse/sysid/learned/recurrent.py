@@ -128,6 +128,7 @@ class Recurrent(SelfValidating):
         Likewise, an offset that each input keeps for a whole crop. After a logarithm it is a gain.
         Inputs that are all but copies of each other drift together.
     seed : int
+        Of the random starts, crops and noise.
 
     Examples
     --------

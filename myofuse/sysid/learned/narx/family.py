@@ -43,6 +43,7 @@ class NARX(NamedOptions):
     degree : int
         The most factors in a term.
     max_terms : int
+        The most terms that the equation may have.
     min_gain : float
         The share of the mean squared error that a term must remove, for each of its factors. It
         must also pass the Bayesian information criterion. Few and plain terms extrapolate best.
