@@ -91,7 +91,7 @@ def unwrapped(recording: Recording, turns: Mapping[str, Turn]) -> Recording:
 
 def is_envelope(trials: Sequence[Signal]) -> bool:
     """Return whether EMG has been rectified and smoothed already."""
-    windows = _windows(trials)
+    windows = half_seconds(trials)
     if not windows.size:
         return False
     lowest, low, high = np.quantile(windows[:, :: windows.shape[1] // 25 + 1], [0.01, 0.05, 0.95])
@@ -102,7 +102,7 @@ def is_envelope(trials: Sequence[Signal]) -> bool:
     )
 
 
-def _windows(trials: Sequence[Signal]) -> Array:
+def half_seconds(trials: Sequence[Signal]) -> Array:
     """Return some half seconds in which the signal is measured and not constant, a row each."""
     size = max(round(trials[0].rate / 2), 4)
     every = sum(map(len, trials)) // (size * _MOST_WINDOWS) + 1
@@ -123,7 +123,7 @@ def _true_roles(recordings: Sequence[Recording], roles: Roles) -> Roles:
     """Move to `other` what is given as EMG but is far too smooth for it, and is no envelope."""
 
     def is_movement(trials: list[Signal]) -> bool:
-        rate, windows = trials[0].rate, _windows(trials)
+        rate, windows = trials[0].rate, half_seconds(trials)
         smooth = rate >= SLOWEST_RAW_EMG and len(windows) > 3
         return smooth and _ripple(windows, rate) < _MOVEMENT_RIPPLE and not is_envelope(trials)
 

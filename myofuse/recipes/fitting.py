@@ -6,6 +6,7 @@ from myofuse.model.per_target import fit_estimator
 from myofuse.model.protocol import Recipe
 from myofuse.model.roles import Names, Roles
 from myofuse.model.training import Recordings, TrainingData, as_recordings
+from myofuse.model.trial_agreement import check_agreement
 from myofuse.model.trust.experience import Experience
 from myofuse.model.trust.gauge import Gauge
 from myofuse.model.trust.timing import Timing, opening
@@ -50,7 +51,8 @@ def fit(
     """
     trials = as_recordings(recordings)
     roles = Roles.resolve(trials[0], target=target, emg=emg, gyro=gyro, mmg=mmg, other=other)
-    return fit_recipe(recipe, TrainingData(trials, roles))
+    check_agreement(data := TrainingData(trials, roles))
+    return fit_recipe(recipe, data)
 
 
 @one_blas_thread()
