@@ -1,6 +1,7 @@
 """Score one method on one task. A method is a baseline, a rival, or the name of a recipe."""
 
 import time
+import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -28,6 +29,7 @@ YARDSTICKS = {
     "gru": rivals.gru,
 }
 FAULTS = ("flat", "rail", "noise", "hum", "nan")
+LATE_SECONDS = 0.5
 
 Figures = dict[str, float]
 
@@ -52,6 +54,13 @@ class Fitted:
 
     def objects_to(self, trial: Trial) -> bool:
         return not self.model.check(inputs(trial)).ok
+
+    def adapted(self, calibration: Trial) -> tuple["Fitted", bool]:
+        """The adapted model, and whether `adapt` warned against it or its clock."""
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            model = self.model.adapt(mf.Recording(calibration))
+        texts = " ".join(str(warning.message) for warning in caught)
+        return Fitted(model), "Do not trust" in texts or "clock" in texts
 
 
 def fit(task: Task, method: str) -> Predictor:
@@ -144,10 +153,11 @@ def _in_another_sitting(stale: Predictor, task: Task, method: str) -> Figures:
 
     if not isinstance(stale, Fitted):
         return scored(stale=stale, pooled=fitted_on(*task.train, calibration))
-    adapted = Fitted(stale.model.adapt(mf.Recording(calibration)))
+    adapted, doubted = stale.adapted(calibration)
+    late = mf.Recording(first).shift(task.names("y"), LATE_SECONDS).between(0, CALIBRATION_SECONDS)
     figures = scored(
         stale=stale,
-        blind=Fitted(stale.model.adapt(mf.Recording(inputs(first)))),
+        blind=stale.adapted(inputs(first))[0],
         adapted=adapted,
         refit=fitted_on(calibration),
         fresh=fitted_on(first),
@@ -157,6 +167,8 @@ def _in_another_sitting(stale: Predictor, task: Task, method: str) -> Figures:
         "cover": adapted.coverage(later),
         "told": float(stale.objects_to(later[0])) if harmful else np.nan,
         "cried": float(fitted_on(*task.train[:-1]).objects_to(task.train[-1])),
+        "late": float(stale.adapted(late)[1]),
+        "doubted": float(doubted),
     }
 
 

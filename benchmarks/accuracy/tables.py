@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.accuracy.changes import OTHER_LOAD, OTHER_SITTING
-from benchmarks.accuracy.measures import FAULTS, geomean
+from benchmarks.accuracy.measures import FAULTS, LATE_SECONDS, geomean
 from benchmarks.accuracy.sets import SAME_DAY
 from myofuse.recipes import recipe_names
 
@@ -27,6 +27,8 @@ _TRUST = {
     "cover": "samples inside the adapted 90 % interval",
     "told": "harmful changes that `check` objects to",
     "cried": "unchanged trials that `check` objects to",
+    "late": f"calibrations with the target {LATE_SECONDS:g} s late that `adapt` warns of",
+    "doubted": "unshifted calibrations that `adapt` warns of",
 }
 
 

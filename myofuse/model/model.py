@@ -203,7 +203,8 @@ class Model:
         what the inputs can show is corrected, such as a unit or a turned armband.
 
         The old recordings are not needed, and the result can be adapted again. Its `summary`
-        says what changed.
+        says what changed. There is a warning if the target seems to be on another clock than in
+        training, or if the adapted model cannot follow it.
 
         Parameters
         ----------
@@ -211,8 +212,9 @@ class Model:
             The calibration, with or without the target.
         """
         trials = self._as_in_training(recordings, self.inputs)
+        delays = dict(zip(self.targets, self.timing.delays, strict=True)) if self.timing else {}
         with one_blas_thread():
-            adapted = adapt(self._runtime, self.calibration, trials)
+            adapted = adapt(self._runtime, self.calibration, trials, delays)
         # An estimate that has followed its target to another scale has left its unit behind.
         sizes = adapted.runtime.present_correction.target_gains
         kept = np.abs(sizes / self._runtime.present_correction.target_gains) == 1

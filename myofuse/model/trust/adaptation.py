@@ -1,6 +1,6 @@
 """A model for a new sitting: first a correction of its inputs, then a refit if it can do one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from myofuse.model.trust.diagnosis import factor_in_words, order_in_words
 from myofuse.model.trust.experience import Experience
 from myofuse.model.trust.inspection import Inspection
 from myofuse.model.trust.sitting import Move, Sitting
-from myofuse.model.trust.timing import check_clocks
+from myofuse.model.trust.timing import check_clocks, check_in_step
 from myofuse.model.trust.watch import Watched
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import InvalidValueError, warn
@@ -21,6 +21,7 @@ from myofuse.signals.recording import Recording
 
 _CAUTION_SECONDS = 4.0  # a calibration's halves are more alike than the next trial will be
 _NARROW = 0.2  # of the target's standard deviation in training
+_USELESS, _FAR_WORSE = 0.8, 1.5  # an error over that deviation, and over the former error
 _LACKING = (
     "The model keeps no sample of its training data, being from an earlier release, so it cannot "
     "find a gain for each channel, nor check a recording. Fit it anew for those."
@@ -36,11 +37,19 @@ class Adapted:
     changes: tuple[str, ...]
 
 
-def adapt(runtime: Watched, calibration: Calibration, recordings: Sequence[Recording]) -> Adapted:
-    """Adapt to recordings whose targets, where they have any, are in the model's units."""
+def adapt(
+    runtime: Watched,
+    calibration: Calibration,
+    recordings: Sequence[Recording],
+    delays: Mapping[str, float],
+) -> Adapted:
+    """Adapt to recordings whose targets, where they have any, are in the model's units.
+
+    `delays` are the seconds by which the model's estimates lagged their targets in training.
+    """
     runtime, targets = _relabelled(runtime, recordings[0]), runtime.roles.targets
     if labelled := [r for r in recordings if any(_is_measured(r, name) for name in targets)]:
-        adapted = _with_target(Sitting(runtime, labelled), calibration)
+        adapted = _with_target(Sitting(runtime, labelled), calibration, delays)
     else:
         adapted = _without_target(Sitting(runtime, recordings), calibration)
     notes = [_LACKING] if runtime.experience is None else []
@@ -63,9 +72,12 @@ def _without_target(sitting: Sitting, calibration: Calibration) -> Adapted:
     return Adapted(runtime, calibration, changes)
 
 
-def _with_target(sitting: Sitting, calibration: Calibration) -> Adapted:
-    stale = sitting.tried(sitting.nothing)
-    choice = by_error(sitting, stale)
+def _with_target(sitting: Sitting, former: Calibration, delays: Mapping[str, float]) -> Adapted:
+    stale, blind, calibration = sitting.tried(sitting.nothing), from_inputs(sitting), former
+    choice = by_error(sitting, stale, blind)
+    # A target that is out of step misleads the choice, and the inputs alone do not show all.
+    guesses = [sitting.estimates(move) for move in (choice.move, blind)]
+    in_step = check_in_step(guesses, sitting.recordings, delays)
     runtime, changes = choice.sitting.after(choice.move), _in_words(choice, sitting, stale)
     corrected = [runtime.as_trained(recording) for recording in sitting.recordings]
     if absent := [
@@ -74,7 +86,7 @@ def _with_target(sitting: Sitting, calibration: Calibration) -> Adapted:
         changes.append(f"Not refitted, and intervals not renewed, for want of {', '.join(absent)}.")
     else:
         data = TrainingData(corrected, runtime.roles)
-        if runtime.experience is not None:
+        if in_step and runtime.experience is not None:
             check_clocks(runtime.gauge, data)
         if refit := getattr(runtime.estimator, "adapt", None):
             estimator = refit(data)
@@ -84,6 +96,8 @@ def _with_target(sitting: Sitting, calibration: Calibration) -> Adapted:
             errors, caution = choice.move.errors(), np.sqrt(1 + _CAUTION_SECONDS / sitting.seconds)
             calibration = replace(errors, quantiles=caution * errors.quantiles)
             changes.append("The intervals were renewed. This model cannot be refitted.")
+        if in_step:
+            _warn_if_useless(former, calibration)
     if runtime.experience is not None:
         readings, targets = [], []
         for recording in corrected:
@@ -95,6 +109,17 @@ def _with_target(sitting: Sitting, calibration: Calibration) -> Adapted:
         experience = runtime.experience.including(readings, targets, calibration)
         runtime = replace(runtime, experience=experience)
     return Adapted(runtime, calibration, tuple(changes))
+
+
+def _warn_if_useless(former: Calibration, present: Calibration) -> None:
+    """Warn of a calibration that even the adapted model cannot follow, though it once could."""
+    before, after = (float(np.median(errors.nrmse)) for errors in (former, present))
+    if after > max(_USELESS, _FAR_WORSE * before):
+        warn(
+            f"Do not trust the adapted model. Its held-out error on the calibration is {after:.2f} "
+            f"of the target's standard deviation, and the model's was {before:.2f}. Check that the "
+            "target is the right channel and on the EMG's clock. If it is, fit anew."
+        )
 
 
 def _warn_if_narrow(experience: Experience, targets: Array) -> None:

@@ -40,9 +40,11 @@ def from_inputs(sitting: Sitting) -> Move:
     return Move(found.sources, found.gains) if found else sitting.nothing
 
 
-def by_error(sitting: Sitting, stale: Move) -> Choice:
-    """Return the change with the least held-out error. `stale` is no change, tried."""
-    blind = from_inputs(sitting)
+def by_error(sitting: Sitting, stale: Move, blind: Move) -> Choice:
+    """Return the change with the least held-out error.
+
+    `stale` is no change, tried, and `blind` is what `from_inputs` gives.
+    """
     blind = stale if blind.changes_nothing else sitting.tried(blind)
     best = _of_inputs(sitting, stale, blind)
     if blind.loss > _POOR and (rescaled := _with_targets_rescaled(sitting, blind)):

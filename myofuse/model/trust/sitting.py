@@ -14,6 +14,7 @@ from myofuse.model.trust.watch import Watched
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.recording import Recording
+from myofuse.signals.signal import Signal
 
 _LEAST_SECONDS = 1.0
 _RUN_UP_SECONDS = 1.0  # lets the filters settle before a held-out span
@@ -120,6 +121,15 @@ class Sitting:
     def seconds(self) -> float:
         """For how long a target is measured."""
         return float(sum(stop - start for half in self.halves for _, start, stop in half))
+
+    def estimates(self, move: Move) -> list[Recording]:
+        """Return each trial's estimates after a change, under the targets' names."""
+        runtime, found = replace(self.after(move), experience=None), []
+        for run in (Inspection.run(runtime, recording) for recording in self.recordings):
+            columns = run.estimates.values.reshape(len(run.estimates.values), -1).T
+            signals = (Signal(y, runtime.frontend.rate, start=run.start) for y in columns)
+            found.append(Recording(dict(zip(runtime.roles.targets, signals, strict=True))))
+        return found
 
     def tried(self, move: Move, by_half: Sequence[Move] = ()) -> Move:
         """Return a move with its estimates. `by_half` is the move as learned without each half."""

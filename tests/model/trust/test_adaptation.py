@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -6,7 +7,17 @@ import pytest
 
 import myofuse as mf
 from myofuse.datasets import inject_fault, load_grip
-from tests.model.trust.sittings import EMG, QUICK, TURNED, changed, coverage, error, fitted, trial
+from tests.model.trust.sittings import (
+    EMG,
+    QUICK,
+    TURNED,
+    changed,
+    coverage,
+    error,
+    fitted,
+    trial,
+    walk,
+)
 from tests.support import assert_close, push_in_chunks
 
 quietly = pytest.mark.filterwarnings("ignore::myofuse.MyofuseWarning")
@@ -164,6 +175,34 @@ def test_a_useless_calibration_is_refused(calibration, message):
 def test_a_calibration_that_hardly_moves_is_warned_of():
     with pytest.warns(mf.MyofuseWarning, match="varies only 0.1"):
         fitted("envelope").adapt(trial(2, effort=0.12))
+
+
+@each_kind_of_recipe
+@pytest.mark.parametrize("seconds", [-1, 0.3, 2])
+def test_a_calibration_on_another_clock_is_warned_of_and_the_advice_works(recipe, seconds):
+    late = next_day(2).shift("force", seconds).between(3, 13)
+    with pytest.warns(mf.MyofuseWarning, match="clock of 'force' is likely off") as seen:
+        spoilt = fitted(recipe).adapt(late)
+    advice = float(re.search(r"shift\('force', (\S+)\)", str(seen[0].message))[1])
+    assert advice == pytest.approx(-seconds, abs=0.07)
+    mended = fitted(recipe).adapt(late.shift("force", advice))
+    assert error(mended, next_day(3)) < min(0.5, spoilt.calibration.nrmse)
+
+
+def test_of_a_repeated_movement_the_smallest_offset_is_given_and_its_target_named():
+    def both(seed):
+        return mf.Recording({**walk(seed), "late": walk(seed)["force"]})
+
+    model = mf.fit(both(0), target=["force", "late"], emg="emg*", recipe=QUICK)
+    with pytest.warns(mf.MyofuseWarning, match=r"'late' is likely off by \+0\.2") as seen:
+        model.adapt(both(1).shift("late", 0.24).between(0, 10))
+    assert len(seen) == 1
+
+
+@each_kind_of_recipe
+def test_a_calibration_with_an_unrelated_target_is_warned_of(recipe):
+    with pytest.warns(mf.MyofuseWarning, match="Do not trust the adapted model. Its held-out"):
+        fitted(recipe).adapt({**trial(2), "force": trial(3)["force"]})
 
 
 def test_real_counts_after_normalised_training(data):

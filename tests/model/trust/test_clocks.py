@@ -2,10 +2,12 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import myofuse as mf
 from myofuse.datasets import load_grip, load_knee
+from myofuse.model.trust.timing import _correlations
 from myofuse.recipes import Envelope
 from tests.model.trust.sittings import trial, walk
 
@@ -87,3 +89,12 @@ def test_real_shifts_are_found_and_real_unshifted_recordings_draw_no_warning(dat
             assert found == pytest.approx(seconds, abs=0.1)
     knees = load_knee()
     assert not any(mf.find_offset(r, **knees.roles).suspect for r in knees.recordings)
+
+
+def test_correlations_at_each_lag_are_those_of_pandas():
+    rng = np.random.default_rng(0)
+    a, b = 50 + rng.normal(size=(2, 200)).cumsum(axis=1)
+    a[20:30] = b[90:95] = np.nan
+    expected = [pd.Series(a).shift(-k).corr(pd.Series(b)) for k in range(-15, 16)]
+    np.testing.assert_allclose(_correlations(a, b, 15, fewest=2), expected, atol=1e-9)
+    assert not _correlations(a, np.ones(200), 15, fewest=2).any()
