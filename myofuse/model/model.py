@@ -192,7 +192,7 @@ class Model:
         Verdict
             With ``ok`` and ``findings``. It prints as sentences that say what to do.
         """
-        return Inspection.run(self._runtime, as_recording(recording)).verdict()
+        return self._inspect(recording).verdict()
 
     def adapt(self, recordings: Recordings) -> Model:
         """Return a new model for another sitting, from a short calibration in that sitting.
@@ -243,7 +243,7 @@ class Model:
         """
         import pandas as pd
 
-        run = Inspection.run(self._runtime, as_recording(recording))
+        run = self._inspect(recording)
         run = run.rescaled() if run.misled else run
         faults, start = run.estimates.faults_in(run.frames), run.start
         rows = [
@@ -298,8 +298,12 @@ class Model:
         """Write the model to a file, atomically. `load` reads it."""
         write_archive(self, path)
 
+    def _inspect(self, recording: Mapping[str, Signal]) -> Inspection:
+        mended = without_codes(as_recording(recording), (), self.inputs)
+        return Inspection.run(self._runtime, mended)
+
     def _estimate(self, recording: Mapping[str, Signal]) -> tuple[Estimates, float]:
-        run = Inspection.run(self._runtime, as_recording(recording))
+        run = self._inspect(recording)
         if findings := run.objections():
             warn(" ".join(["Do not trust this estimate.", *findings]))
         faults = run.estimates.faults

@@ -20,6 +20,7 @@ from myofuse.signals.recording import Recording
 
 _PART_SECONDS = 40.0  # a longer recording is judged part by part too
 _GROSS = 8.0
+_FAR_OUT = 1.0  # how far past its training range an estimate may go, in widths of that range
 _MIMICS = ("scale", "gain", "order")  # changes that can pass for failed electrodes
 _CONFIRMING_SECONDS, _FADING_SECONDS = 0.5, 2.0
 
@@ -75,7 +76,7 @@ class Inspection:
         asked = self.misled or (thorough and self.runtime.experience is None)
         if asked and (change := self._hidden_change):
             return explained(change, self.runtime.muscles, self.runtime.wiring)
-        return self._verdict.findings
+        return self._verdict.findings or self._excursions()
 
     def verdict(self) -> Verdict:
         """Return all that can be said of the recording."""
@@ -111,6 +112,28 @@ class Inspection:
             return found
         # Any gain can bring noise to a familiar level, but none makes it wax and wane.
         return found if is_lively(experience, levels, found, self._suspects) else None
+
+    def _excursions(self) -> tuple[Finding, ...]:
+        """Find estimates far outside the training range, which may be too brief for other signs."""
+        runtime, experience = self.runtime, self.runtime.experience
+        if experience is None:
+            return ()
+        targets, correction = runtime.roles.targets, runtime.present_correction
+        known = np.ma.masked_invalid(experience.outcomes[:, : len(targets)].astype(float))
+        known = correction.target_gains * known + correction.target_offsets
+        low, high = (np.ma.filled(edge, np.nan) for edge in (known.min(axis=0), known.max(axis=0)))
+        values = self.estimates.values.reshape(-1, len(targets))
+        far = np.maximum(low - values, values - high) > _FAR_OUT * (high - low)
+        if not len(rows := np.flatnonzero((far & (high > low)).any(axis=1))):
+            return ()
+        rate, k = runtime.frontend.rate, int((far[rows[0]] & (high > low)).argmax())
+        text = (
+            f"For {len(rows) / rate:.3g} s, first at {self.start + rows[0] / rate:.2f} s, the "
+            f"estimate of {targets[k]} lies far outside its training range of {low[k]:.3g} to "
+            f"{high[k]:.3g}. Look at the inputs there for an artefact, such as a knock on a lead, "
+            "and make it NaN."
+        )
+        return (Finding(text, "artefact"),)
 
     def _is_crippled(self) -> bool:
         """Return whether, for a good part of the time, most of the muscle signals are out."""

@@ -14,7 +14,8 @@ class Finding(str):
     cause : str
         ``"scale"`` (the unit or gain of all channels), ``"gain"`` (of some), ``"order"`` (channels
         swapped, or an armband turned), ``"effort"``, ``"pattern"`` (another movement or placement),
-        ``"range"`` (of a gyroscope or another input), ``"rest"`` or ``"fault"``.
+        ``"range"`` (of a gyroscope or another input), ``"rest"``, ``"fault"``, or ``"artefact"``
+        (a brief estimate far out of range).
     channels : tuple of str
         Those that it is about; empty if it is about all.
     """

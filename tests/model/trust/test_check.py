@@ -214,3 +214,28 @@ def test_a_stream_names_no_order_on_its_first_seconds():
     assert "too early" in str(stream.verdict)
     stream.push(recording.between(3.5))
     assert causes(stream.verdict) == ["order"]
+
+
+def with_spike(recording, value):
+    values = recording["emg0"].values.copy()
+    values[4000:4005] = value
+    return mf.Recording({**recording, "emg0": replace(recording["emg0"], values=values)})
+
+
+@pytest.mark.parametrize("newtons", [1, -0.01], ids=["as trained", "target rescaled"])
+def test_a_brief_artefact_that_throws_the_estimate_is_timed(newtons):
+    model, force = fitted("envelope"), trial(3)["force"]
+    if newtons != 1:
+        model = model.adapt({**trial(3), "force": replace(force, values=newtons * force.values)})
+    assert model.check(trial(2)).ok
+    knocked = with_spike(trial(2), 100)
+    assert causes(model.check(knocked)) == ["artefact"]
+    with pytest.warns(mf.MyofuseWarning, match=r"Do not trust.*first at 8\.0"):
+        model.predict(knocked)
+
+
+@each_kind_of_recipe
+def test_a_code_among_the_inputs_is_estimated_as_a_gap(recipe):
+    with pytest.warns(mf.MyofuseWarning, match="-9999.*taken to mean 'not measured'"):
+        estimate = fitted(recipe).predict(with_spike(trial(2), -9999))
+    assert estimate == fitted(recipe).predict(with_spike(trial(2), np.nan))
