@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from myofuse.signals.errors import InvalidTypeError, InvalidValueError, unknown_name
+from myofuse.signals.errors import InvalidTypeError, InvalidValueError, unknown_name, warn
 
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -181,9 +181,26 @@ def as_examples(u: Trials, y: Trials) -> tuple[list[Array], list[Array]]:
                 f"The input of trial {number} is not finite at sample "
                 f"{np.argwhere(~np.isfinite(x))[0, 0]}. Split the trial there, or fill the gap."
             )
+    warn_of_clocks(u, y)
     targets = [gaps_as_nan(t[:, 0]) for t in outputs]
     require_variation(targets, "The target")
     return inputs, targets
+
+
+def warn_of_clocks(u: Any, y: Any) -> None:
+    """Warn if trials are signals whose samples, paired by position, differ in time."""
+    for x, target in zip(
+        *(v if isinstance(v, list | tuple) else [v] for v in (u, y)), strict=False
+    ):
+        if not (hasattr(x, "rate") and hasattr(target, "rate")):
+            return
+        if np.abs(x.time[[0, -1]] - target.time[[0, -1]]).max() * x.rate > 0.5:
+            warn(
+                f"The input is at {x.rate:g} Hz from {x.start:g} s, and the target at "
+                f"{target.rate:g} Hz from {target.start:g} s, but their samples are paired in "
+                "order. To pair them in time, pass y.at(u.time) as the target."
+            )
+            return
 
 
 def require_variation(targets: Sequence[Array], name: str) -> None:

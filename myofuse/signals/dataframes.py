@@ -102,9 +102,13 @@ def _even_rate(times: Array, given: float | None) -> float:
     rate = float(f"{(len(times) - 1) / span:.9g}") if given is None else given
     slip = np.abs((times - times[0]) * rate - np.arange(len(times)))
     if not slip.max() <= 0.5:
+        # A gap bends the mean rate, and then every row seems to slip.
+        row, usual = np.argmax(~(slip <= 0.5)), float(np.median(steps := np.diff(times)))
+        if given is None and usual > 0 and (odd := np.abs(steps - usual) > usual / 2).any():
+            rate, row = 1 / usual, odd.argmax() + 1
         raise InvalidValueError(
-            f"The table's times are not evenly spaced at {rate:g} Hz, from row "
-            f"{np.argmax(~(slip <= 0.5))} on. Fill gaps with NaN rows, and check rate=."
+            f"The table's times are not evenly spaced at {rate:g} Hz, from row {row} on. "
+            "Fill gaps with NaN rows, and check rate=."
         )
     return rate
 

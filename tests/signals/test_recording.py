@@ -70,7 +70,7 @@ def test_the_rate_comes_from_a_time_index(index):
     ("index", "rate", "cause"),
     [
         (range(5), None, "rate is unknown"),
-        ([0, 0.1, 0.2, 0.8, 0.9], None, "not evenly spaced"),
+        ([0, 0.1, 0.2, 0.8, 0.9], None, "not evenly spaced at 10 Hz, from row 3"),
         (np.arange(5) / 10, 100, "not evenly spaced at 100 Hz"),
     ],
 )

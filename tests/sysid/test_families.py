@@ -4,16 +4,18 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from myofuse.signals import run
+from myofuse.signals import Signal, run
 from myofuse.signals.errors import InvalidValueError, MyofuseError, MyofuseWarning
 from myofuse.sysid import (
     ARMAX,
     ARX,
     FIR,
     N4SID,
+    NARX,
     OE,
     BoxJenkins,
     HammersteinWiener,
+    Recurrent,
     Spectral,
     WienerHammerstein,
 )
@@ -84,6 +86,19 @@ def test_a_single_input_family_refuses_two(family):
     u, y, _ = trial(200, 0)
     with pytest.raises(InvalidValueError, match="takes one input, not 2"):
         family.fit(np.column_stack([u, u]), y)
+
+
+@each([*JOINT, *SINGLE, NARX(), Recurrent(units=16, steps=5)])
+def test_signals_on_different_clocks_are_warned_of(family):
+    u, y, _ = trial(400, 0)
+    with pytest.warns(MyofuseWarning, match="target at 100 Hz from 0.5 s.*paired in order"):
+        family.fit(Signal(u, 100), Signal(y, 100, start=0.5))
+
+
+def test_arx_names_gaps_as_the_reason_that_it_has_no_samples():
+    u, y, _ = trial(400, 0)
+    with pytest.raises(InvalidValueError, match="3 samples on end"):
+        ARX(na=2).fit(u, np.where(np.arange(400) % 3, y, np.nan))
 
 
 @each(JOINT + SINGLE)

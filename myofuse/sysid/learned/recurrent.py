@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from myofuse.signals.arrays import Array, Trials, as_examples, positive, whole, within
+from myofuse.signals.arrays import (
+    Array,
+    Trials,
+    as_examples,
+    positive,
+    warn_of_clocks,
+    whole,
+    within,
+)
 from myofuse.signals.blocks import State, run
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.storable import storable
@@ -177,6 +185,7 @@ class Recurrent(SelfValidating):
             Not needed: the options count samples.
         """
         checked = [as_examples(u, output) for output in split_outputs(y)]
+        warn_of_clocks(u, y)
         inputs, columns = checked[0][0], [own for _, own in checked]
         stacked = [np.column_stack(trial) for trial in zip(*columns, strict=True)]
         targets = stacked if len(columns) > 1 else columns[0]

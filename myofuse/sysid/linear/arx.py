@@ -55,6 +55,11 @@ class ARX(LinearFamily):
     def _identify(self, stack: StackedTrials, structure: Structure) -> LinearFit:
         na = structure[0].nf
         weights = stack.with_history(na)
+        if not weights.any():
+            raise InvalidValueError(
+                f"ARX needs the target for {na + 1} samples on end, and no trial has that. "
+                "Lower na, or use OE, which needs no unbroken stretch."
+            )
         replace(stack, weights=weights).require(na + sum(order.nb for order in structure) + 1)
         a, b, constant = equation_error(
             stack.u, stack.y, na, structure, weights, precise=not stack.priors
