@@ -138,7 +138,9 @@ def in_words(targets: Sequence[str]) -> str:
 
 
 def _listed(names: Names | None) -> list[str]:
-    return [names] if isinstance(names, str) else list(dict.fromkeys(names or ()))
+    if names is None:
+        return []
+    return [names] if isinstance(names, str) else list(dict.fromkeys(names))
 
 
 def _used(trials: Sequence[Recording], wanted: Mapping[str, Any]) -> list[Recording]:

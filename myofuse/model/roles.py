@@ -40,7 +40,8 @@ class Roles:
         targets = _targets(recording, target)
 
         def inputs(patterns: Names) -> tuple[str, ...]:
-            listed = [patterns] if isinstance(patterns, str) else list(patterns or ())
+            patterns = () if patterns is None else patterns
+            listed = [patterns] if isinstance(patterns, str) else list(patterns)
             for pattern in listed:
                 if set(named := recording.match(pattern)) <= set(targets):
                     raise InvalidValueError(f"The target {named[0]!r} cannot also be an input.")

@@ -1,8 +1,11 @@
-"""Whether training trials belong together: none is a copy, and all have one unit."""
+"""Whether training trials belong together: none is a copy, and channels and units agree."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
 from myofuse.model.frontend import unit_factor
+from myofuse.model.roles import Names
 from myofuse.model.training import TrainingData
 from myofuse.model.training_checks import half_seconds
 from myofuse.signals.errors import warn
@@ -13,11 +16,22 @@ _LIVELY = 2.0  # a trial's peak over its rest; a steady effort says nothing of t
 _ANOTHER_UNIT = 30.0  # efforts can differ by less, at rest and at their peaks alike
 
 
-def check_agreement(data: TrainingData) -> None:
-    """Warn of trials that would make the model, or its held-out error, wrong."""
+def check_agreement(data: TrainingData, asked: Iterable[Names]) -> None:
+    """Warn of trials that would make the model, or its held-out error, wrong.
+
+    `asked` are the names and globs from which the roles were found, in the first trial.
+    """
     if len(data.recordings) > 1:
+        _warn_of_extras(data, [names for names in asked if names is not None])
         _warn_of_copies(data)
         _warn_of_units(data)
+
+
+def _warn_of_extras(data: TrainingData, asked: list[Names]) -> None:
+    first, *later = data.recordings
+    matched = (name for trial in later for names in asked for name in trial.match(names))
+    if extra := [name for name in dict.fromkeys(matched) if name not in first]:
+        warn(f"Left out, since training trial {_named(data, 0)} lacks them: {', '.join(extra)}.")
 
 
 def _warn_of_copies(data: TrainingData) -> None:

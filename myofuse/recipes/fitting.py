@@ -51,7 +51,7 @@ def fit(
     """
     trials = as_recordings(recordings)
     roles = Roles.resolve(trials[0], target=target, emg=emg, gyro=gyro, mmg=mmg, other=other)
-    check_agreement(data := TrainingData(trials, roles))
+    check_agreement(data := TrainingData(trials, roles), [target, emg, gyro, mmg, other])
     return fit_recipe(recipe, data)
 
 

@@ -86,6 +86,14 @@ def test_muddled_roles_are_refused(trial, roles, cause):
         mf.fit(trial, target="force", recipe="envelope", **roles)
 
 
+def test_channels_may_be_named_by_a_tables_columns(trial):
+    names = trial.select("emg*").to_pandas().columns
+    model = mf.fit(trial, target="force", emg=names, gyro=None, recipe="envelope")
+    assert model.inputs == tuple(names)
+    comparison = mf.compare(trial, target="force", emg=names, gyro=None, recipes=["envelope"])
+    assert f"from {len(names)} channels" in str(comparison)
+
+
 def test_a_glob_never_takes_the_target(trial):
     assert "force" not in mf.fit(trial, target="force", emg="*", recipe="envelope").inputs
 

@@ -26,6 +26,12 @@ def test_trials_in_different_unstated_units_are_named(gain, order):
         fit(trial(0), changed(trial(1), gain))
 
 
+def test_channels_that_only_a_later_trial_has_are_named():
+    with pytest.warns(mf.MyofuseWarning, match="trial 1 lacks them: emg4, emg5"):
+        model = fit(trial(0).select(["emg[0-3]", "force"]), trial(1))
+    assert len(model.inputs) == 4
+
+
 def test_stated_units_are_converted_without_a_word():
     model = fit(changed(trial(0), unit="mV"), changed(trial(1), 1000, unit="uV"))
     assert error(model, trial(2)) == pytest.approx(error(fit(trial(0), trial(1)), trial(2)))
