@@ -189,9 +189,8 @@ def as_examples(u: Trials, y: Trials) -> tuple[list[Array], list[Array]]:
 
 def warn_of_clocks(u: Any, y: Any) -> None:
     """Warn if trials are signals whose samples, paired by position, differ in time."""
-    for x, target in zip(
-        *(v if isinstance(v, list | tuple) else [v] for v in (u, y)), strict=False
-    ):
+    inputs, targets = (v if isinstance(v, list | tuple) else [v] for v in (u, y))
+    for x, target in zip(inputs, targets, strict=False):
         if not (hasattr(x, "rate") and hasattr(target, "rate")):
             return
         if np.abs(x.time[[0, -1]] - target.time[[0, -1]]).max() * x.rate > 0.5:
