@@ -13,7 +13,7 @@ from myofuse.evaluation.folds import Fold, Subjects, as_subjects, default_split,
 from myofuse.evaluation.provenance import code_version, data_digest, digest
 from myofuse.evaluation.runners import run_batches
 from myofuse.evaluation.store import Index, Store
-from myofuse.model.roles import Names, Roles
+from myofuse.model.roles import Names, Roles, as_names
 from myofuse.recipes.describe import describe
 from myofuse.signals.arrays import one_of, require_variation, whole
 from myofuse.signals.errors import InvalidValueError, warn
@@ -138,9 +138,7 @@ def in_words(targets: Sequence[str]) -> str:
 
 
 def _listed(names: Names | None) -> list[str]:
-    if names is None:
-        return []
-    return [names] if isinstance(names, str) else list(dict.fromkeys(names))
+    return list(dict.fromkeys(as_names(names)))
 
 
 def _used(trials: Sequence[Recording], wanted: Mapping[str, Any]) -> list[Recording]:

@@ -11,6 +11,13 @@ from myofuse.signals.storable import storable
 Names: TypeAlias = str | Iterable[str]
 
 
+def as_names(names: Names | None) -> list[str]:
+    """Return one name, several or none as a list."""
+    if names is None:
+        return []
+    return [names] if isinstance(names, str) else list(names)
+
+
 @storable("recipes.Roles")
 @dataclass(frozen=True)
 class Roles:
@@ -40,8 +47,7 @@ class Roles:
         targets = _targets(recording, target)
 
         def inputs(patterns: Names) -> tuple[str, ...]:
-            patterns = () if patterns is None else patterns
-            listed = [patterns] if isinstance(patterns, str) else list(patterns)
+            listed = as_names(patterns)
             for pattern in listed:
                 if set(named := recording.match(pattern)) <= set(targets):
                     raise InvalidValueError(f"The target {named[0]!r} cannot also be an input.")

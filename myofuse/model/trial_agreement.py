@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from myofuse.model.frontend import unit_factor
-from myofuse.model.roles import Names
+from myofuse.model.roles import Names, as_names
 from myofuse.model.training import TrainingData
 from myofuse.model.training_checks import half_seconds
+from myofuse.model.trust.diagnosis import factor_in_words
 from myofuse.signals.errors import warn
 from myofuse.signals.recording import Recording
 
@@ -22,14 +23,14 @@ def check_agreement(data: TrainingData, asked: Iterable[Names]) -> None:
     `asked` are the names and globs from which the roles were found, in the first trial.
     """
     if len(data.recordings) > 1:
-        _warn_of_extras(data, [names for names in asked if names is not None])
+        _warn_of_extras(data, [name for names in asked for name in as_names(names)])
         _warn_of_copies(data)
         _warn_of_units(data)
 
 
-def _warn_of_extras(data: TrainingData, asked: list[Names]) -> None:
+def _warn_of_extras(data: TrainingData, asked: list[str]) -> None:
     first, *later = data.recordings
-    matched = (name for trial in later for names in asked for name in trial.match(names))
+    matched = (name for trial in later for name in trial.match(asked))
     if extra := [name for name in dict.fromkeys(matched) if name not in first]:
         warn(f"Left out, since training trial {_named(data, 0)} lacks them: {', '.join(extra)}.")
 
@@ -55,7 +56,7 @@ def _warn_of_units(data: TrainingData) -> None:
     if (ratios := np.divide(sizes[large], sizes[small])).min() > _ANOTHER_UNIT:
         warn(
             f"The EMG of training trial {_named(data, large)} is about "
-            f"{float(f'{np.sqrt(ratios.prod()):.2g}'):g} times that of {_named(data, small)}, at "
+            f"{factor_in_words(np.sqrt(ratios.prod()))} that of {_named(data, small)}, at "
             "rest and at its peaks. They are likely in different units. Convert them to one, or "
             "fit on one and adapt to the other."
         )

@@ -124,9 +124,10 @@ class Inspection:
         low, high = (np.ma.filled(edge, np.nan) for edge in (known.min(axis=0), known.max(axis=0)))
         values = self.estimates.values.reshape(-1, len(targets))
         far = np.maximum(low - values, values - high) > _FAR_OUT * (high - low)
-        if not len(rows := np.flatnonzero((far & (high > low)).any(axis=1))):
+        far &= high > low
+        if not len(rows := np.flatnonzero(far.any(axis=1))):
             return ()
-        rate, k = runtime.frontend.rate, int((far[rows[0]] & (high > low)).argmax())
+        rate, k = runtime.frontend.rate, int(far[rows[0]].argmax())
         text = (
             f"For {len(rows) / rate:.3g} s, first at {self.start + rows[0] / rate:.2f} s, the "
             f"estimate of {targets[k]} lies far outside its training range of {low[k]:.3g} to "
