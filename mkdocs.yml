@@ -68,18 +68,18 @@ nav:
       - reading-files.md
       - recipes.md
       - several-targets.md
-      - another-day.md
+      - another-session.md
       - live.md
       - comparing.md
-      - studies.md
-      - plots.md
+      - reference/studies.md
+      - reference/plots.md
       - System identification:
           - Overview: sysid.md
           - sysid/linear.md
           - sysid/nonlinear.md
           - sysid/checking.md
-          - sysid/from-matlab.md
-      - features.md
+          - reference/from-matlab.md
+      - reference/features.md
       - scikit-learn.md
       - your-own-part.md
   - Methods:
@@ -92,7 +92,7 @@ nav:
       - accuracy.md
       - performance.md
   - Reference:
-      - Overview: api.md
+      - Overview: reference/index.md
       - reference/myofuse.md
       - reference/myofuse.signals.md
       - reference/myofuse.datasets.md
