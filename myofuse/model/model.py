@@ -36,7 +36,11 @@ from myofuse.signals.storable import storable
 from myofuse.signals.threads import one_blas_thread
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     import pandas as pd
+
+    from myofuse.analysis import Explanation
 
 
 @storable("recipes.Model")
@@ -293,6 +297,24 @@ class Model:
         if self.changes:
             lines += ["", *self.changes]
         return "\n".join([*lines, "", str(self.estimator)])
+
+    def explain(self, recordings: Recordings) -> Explanation:
+        """Say how each input acts on the estimate. See `myofuse.analysis.explain`."""
+        from myofuse.analysis import explain
+
+        return explain(self, recordings)
+
+    def methods(self) -> str:
+        """Return a paragraph for a paper's Methods. See `myofuse.analysis.describe_methods`."""
+        from myofuse.analysis import describe_methods
+
+        return describe_methods(self)
+
+    def export(self, folder: PathLike, *, name: str = "model") -> Path:
+        """Write the model as C99 source for a device. See `myofuse.export.export_model`."""
+        from myofuse.export import export_model
+
+        return export_model(self, folder, name=name)
 
     def save(self, path: PathLike) -> None:
         """Write the model to a file, atomically. `load` reads it."""
