@@ -13,6 +13,7 @@ from myofuse.signals.storable import storable
 from myofuse.sysid.learned.filter_bank import Compression, FilterBank
 
 _TIME_CONSTANTS = (0.04, 0.25)
+_COMPACT_TIME_CONSTANT = 0.06
 _PENALTY = 0.05
 _PATTERNS_KEPT = 16
 _MOST_STATES, _RANK = 200, 96
@@ -43,9 +44,16 @@ class Imputation:
     causal = True
 
     @classmethod
-    def fit(cls, trials: Sequence[Array], rate: float) -> "Imputation":
-        """Learn from trials of shape (n, columns), which may hold NaN themselves."""
-        bank = FilterBank(Compression.fit(trials, 0.5), _TIME_CONSTANTS, 2, rate)
+    def fit(cls, trials: Sequence[Array], rate: float, *, compact: bool = False) -> "Imputation":
+        """Learn from trials of shape (n, columns), which may hold NaN themselves.
+
+        A `compact` one has one state a column, and not four.
+        """
+        compression = Compression.fit(trials, 0.5)
+        if compact:
+            bank = FilterBank(compression, (_COMPACT_TIME_CONSTANT,), 1, rate)
+        else:
+            bank = FilterBank(compression, _TIME_CONSTANTS, 2, rate)
         states = np.vstack([run(bank, x) for x in trials])
         columns = np.nan_to_num(bank.compression(np.vstack(trials)))
         covariance, cross = states.T @ states / len(states), states.T @ columns / len(states)

@@ -15,7 +15,13 @@ from myofuse.recipes.auto.contributions import sensor_contributions
 from myofuse.recipes.auto.imputation import Imputation
 from myofuse.recipes.auto.memory import Memory
 from myofuse.recipes.auto.pool import Pool, settle
-from myofuse.recipes.auto.selection import CANDIDATES, QUICK_CANDIDATES, Candidate, fit_candidates
+from myofuse.recipes.auto.selection import (
+    CANDIDATES,
+    QUICK_CANDIDATES,
+    SMALL_CANDIDATES,
+    Candidate,
+    fit_candidates,
+)
 from myofuse.recipes.auto.sensing import MeasureLayout, Sense, is_slow_raw_emg
 from myofuse.recipes.auto.training_set import TrainingSet
 from myofuse.signals.arrays import positive
@@ -45,12 +51,16 @@ class Auto:
         With None, only dropouts count as faults.
     rate : float
         Of the estimates, in Hz.
+    compact : bool
+        If True, a failed channel is estimated from one running mean of each of the other
+        channels' amplitudes, in place of four. That fits the memory of a small chip.
     """
 
     candidates: tuple[Candidate, ...] = CANDIDATES
     fusion: HeldOutWeights = HeldOutWeights(sharpness=2.0)
     health: SensorHealth | None = SensorHealth()
     rate: float = 50.0
+    compact: bool = False
     takes_several_targets = True
 
     def __post_init__(self) -> None:
@@ -68,7 +78,7 @@ class Auto:
         prepared, left_out = self._sense_sound_channels(data)
         layout = MeasureLayout(prepared.frontend)
         measures, targets = layout.trials(prepared)
-        imputation = Imputation.fit(measures, self.rate)
+        imputation = Imputation.fit(measures, self.rate, compact=self.compact)
         filled = [run(imputation, x) for x in measures]
         trials = TrainingSet.of(filled, targets, self.rate, data.roles.targets)
         members, held_out = fit_candidates(self.candidates, self.fusion, trials, layout)
@@ -155,4 +165,8 @@ def _bad_channels(prepared: Prepared) -> dict[str, Fault]:
     return bad
 
 
-RECIPES = {"auto": Auto(), "auto-fast": Auto(candidates=QUICK_CANDIDATES, fusion=HeldOutWeights())}
+RECIPES = {
+    "auto": Auto(),
+    "auto-fast": Auto(candidates=QUICK_CANDIDATES, fusion=HeldOutWeights()),
+    "auto-small": Auto(candidates=SMALL_CANDIDATES, compact=True),
+}

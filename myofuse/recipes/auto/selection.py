@@ -93,6 +93,11 @@ CANDIDATES = (
     Candidate("networks on whole amplitudes", _ON_WHOLES, bands=False, discount=0.65),
 )
 
+SMALL_CANDIDATES = (
+    *_LINEAR,
+    Candidate("networks on logs", replace(_ON_BANDS, units=16), discount=0.65),
+)
+
 QUICK_CANDIDATES = (
     *_LINEAR,
     Candidate("Laguerre on logs", Laguerre(exponent=0)),
