@@ -16,9 +16,8 @@ from myofuse.signals.errors import FileAccessError, InvalidValueError, warn
 from myofuse.signals.files import PathLike, as_path, atomic_write, files_in
 from myofuse.signals.recording import Recording, as_recording
 from myofuse.signals.signal import Signal
+from myofuse.signals.units import angle_in
 
-_DEGREES = re.compile(r"(?:deg(?:rees?)?|°)(/s.*)?|dps", re.IGNORECASE)
-_RADIANS = re.compile(r"rad(?:ians?)?(/s.*)?", re.IGNORECASE)
 _JOINT = re.compile(
     r"(?!.*(?:force|moment|torque|emg|activ))"
     r".*(?:angle|flex|exten|duction|rotat|bend|tilt|hip|knee|ankle|elbow|wrist|shoulder)",
@@ -85,8 +84,8 @@ def _write_storage(file: Path, recording: Recording) -> None:
         )
     table = Recording(signals).to_pandas()
     units = {name: s.unit for name, s in signals.items()}
-    in_degrees = [_DEGREES.fullmatch(unit) for unit in units.values()]
-    is_settled = all(units.values()) or any(map(_RADIANS.fullmatch, units.values()))
+    in_degrees = [angle_in(unit) == "deg" for unit in units.values()]
+    is_settled = all(units.values()) or "rad" in map(angle_in, units.values())
     flag = "yes" if any(in_degrees) else "no" if is_settled else None
     if unknown := [name for name, unit in units.items() if not unit and _JOINT.match(name)]:
         warn(
@@ -113,11 +112,12 @@ def _write_storage(file: Path, recording: Recording) -> None:
 def _in_one_angle_unit(recording: Recording) -> dict[str, Signal]:
     """Turn radians into degrees if there are both, since a file has one flag for all its angles."""
     signals = dict(recording)
-    if any(_DEGREES.fullmatch(s.unit) for s in signals.values()):
+    if any(angle_in(s.unit) == "deg" for s in signals.values()):
         for name, s in recording.items():
-            if found := _RADIANS.fullmatch(s.unit):
+            if angle_in(s.unit) == "rad":
                 warn(f"{name} is written in degrees, as the file's other angles are.")
-                signals[name] = replace(s, values=np.degrees(s.values), unit=f"deg{found[1] or ''}")
+                unit = re.sub(r"(?i)rad(?:ian)?s?", "deg", s.unit)
+                signals[name] = replace(s, values=np.degrees(s.values), unit=unit)
     return signals
 
 

@@ -1,34 +1,16 @@
 """Finds a model's inputs among the labelled channels of live streams."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from myofuse.io.formats.labels import unit_in
 from myofuse.model.frontend import Channel
 from myofuse.signals.errors import InvalidValueError, warn
 from myofuse.signals.recording import Recording
 from myofuse.signals.signal import Signal
+from myofuse.signals.units import unit_symbol
 
 _EMPTY = Signal([], 1)
-_CLOSING_UNIT = re.compile(r"[(\[](\w?V|counts|g|deg\S*?|rad\S*?)[)\]]\s*$")
-
-# LSL's convention spells units out, where files use symbols.
-_SYMBOLS = {
-    "microvolt": "uV",
-    "millivolt": "mV",
-    "volt": "V",
-    "degree": "deg",
-    "radian": "rad",
-    "degrees/second": "deg/s",
-    "radians/second": "rad/s",
-    "newton": "N",
-    **dict.fromkeys(["none", "unknown", "n/a"], ""),
-}
-
-
-def unit_symbol(unit: str) -> str:
-    """Return the symbol of a unit that may be spelt out."""
-    return _SYMBOLS.get(unit.strip().casefold().removesuffix("s"), unit.strip())
 
 
 @dataclass(frozen=True)
@@ -55,8 +37,9 @@ class Description:
 
     def unit(self, column: int) -> str:
         """Return a channel's unit: the stated one, or else that which closes its label."""
-        closing = _CLOSING_UNIT.search(self.labels[column])
-        return self.units[column] or (closing[1] if closing else "")
+        if unit_symbol(self.units[column]):
+            return self.units[column]
+        return unit_in(self.labels[column])
 
     def __str__(self) -> str:
         count = len(self.labels)
@@ -86,7 +69,7 @@ def match_channels(
         ((i, column),) = found
         _check(channel, streams[i], column)
         columns[i][channel.name] = column
-        unchecked += [channel] if channel.unit and not streams[i].unit(column) else []
+        unchecked += [channel] if unit_symbol(channel.unit) and not streams[i].unit(column) else []
     used = [stream.name for stream, own in zip(streams, columns, strict=True) if own]
     if len(set(used)) < len(used):
         raise InvalidValueError(f"The streams {used} share a name. Give each device its own.")

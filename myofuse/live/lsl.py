@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from myofuse.live.labels import Description, match_channels, unit_symbol
+from myofuse.live.labels import Description, match_channels
 from myofuse.live.outputs import Column
 from myofuse.live.source import Delivery
 from myofuse.model.frontend import Channel
@@ -190,10 +190,7 @@ class LSLSource:
                 f"{len(self._labels)} labels were given. Give one a channel."
             )
         rate = full.nominal_srate() or self._rate or 0.0
-        symbols = tuple(map(unit_symbol, units))
-        return Description(
-            full.name(), rate, self._labels or labels, symbols, full.hostname()
-        ), inlet
+        return Description(full.name(), rate, self._labels or labels, units, full.hostname()), inlet
 
     def _prepare(self, described: Description, inlet: Any, own: dict[str, int]) -> _Inlet | None:
         lsl = _pylsl()

@@ -15,6 +15,7 @@ from myofuse.signals.rates import Hold, due_samples, outputs_due
 from myofuse.signals.recording import Recording
 from myofuse.signals.signal import TICK, Signal
 from myofuse.signals.storable import storable
+from myofuse.signals.units import unit_factor
 
 RATE_TOLERANCE = 0.02
 """Rates estimated from jittery time stamps differ a little between files of one device."""
@@ -22,7 +23,6 @@ RATE_TOLERANCE = 0.02
 BRIDGE_SECONDS = 0.1
 """A dropout shorter than this is bridged by the last sample; a longer one counts as missing."""
 
-_VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6, "μV": 1e-6}
 _NOTHING = np.empty(0)
 _OPENING_SECONDS = 0.05  # of a run-in; with less, one motor unit's spike can set the level
 _PADDING_SECONDS = 0.5  # longer than any filter withholds its first frame
@@ -106,17 +106,6 @@ class Channel:
         return Hold(signal.rate, self.rate).step(values if factor == 1 else values * factor, None)[
             0
         ]
-
-
-def unit_factor(name: str, unit: str, wanted: str) -> float:
-    """Return what converts channel `name` from `unit` to `wanted`; only volts are converted."""
-    if unit in _VOLTS and wanted in _VOLTS:
-        return _VOLTS[unit] / _VOLTS[wanted]
-    if unit and wanted and unit.casefold() != wanted.casefold():
-        raise InvalidValueError(
-            f"Channel {name!r} is in {unit!r} here but in {wanted!r} in training. Convert it."
-        )
-    return 1.0
 
 
 def conform(channels: Sequence[Channel], recording: Recording) -> tuple[dict[str, Array], float]:

@@ -10,13 +10,13 @@ import numpy as np
 from myofuse.signals.arrays import Array, as_floats, positive
 from myofuse.signals.errors import InvalidTypeError, InvalidValueError, unknown_name
 from myofuse.signals.signal import Signal
+from myofuse.signals.units import seconds_in
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _TIME = re.compile(r"\s*(t|time)([\s_]*[(\[].*|[\s_]+(s|sec|ms|us))?\s*", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]\s*$|[\s_](s|sec|ms|us)\s*$", re.IGNORECASE)
-_IN_A_SECOND = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e3, "msec": 1e3, "us": 1e6, "μs": 1e6}
 
 
 def channels_of(table: pd.DataFrame, rate: float | None, time: str | None) -> dict[str, Signal]:
@@ -62,13 +62,14 @@ def _indexed_by(table: pd.DataFrame, time: str) -> pd.DataFrame:
         return indexed
     stated = _UNIT.search(str(time))
     # Whole numbers may as well count samples or milliseconds.
-    unit = (stated[1] or stated[2] or "").casefold() if stated else "s" if kind == "f" else ""
-    if unit not in _IN_A_SECOND:
+    unit = (stated[1] or stated[2] or "") if stated else "s" if kind == "f" else ""
+    size = seconds_in(unit)
+    if size is None:
         raise InvalidValueError(
             f"Column {time!r} holds no times in a known unit. Convert it to seconds as floats or "
             "to dates, or end its name in (s), (ms) or (us)."
         )
-    return indexed.set_axis(as_floats(indexed.index, f"Column {time!r}") / _IN_A_SECOND[unit])
+    return indexed.set_axis(as_floats(indexed.index, f"Column {time!r}") * size)
 
 
 def _index_seconds(index: pd.Index, rate: float | None) -> Array:

@@ -1,15 +1,15 @@
 import pytest
 
 import myofuse as mf
-from myofuse.live.labels import Description, match_channels, unit_symbol
+from myofuse.live.labels import Description, match_channels
 from myofuse.model.frontend import Channel
 
 CHANNELS = [Channel("biceps", 1000, "mV", 0), Channel("gyro", 100, "deg/s", 0)]
-GYRO = Description("imu", 100, ("acc", "gyro"), ("g", unit_symbol("degrees/second")))
+GYRO = Description("imu", 100, ("acc", "gyro"), ("g", "degrees/second"))
 
 
 def emg(name="amp", rate=1000, labels=("triceps", "Biceps (uV)"), unit="Microvolts"):
-    return Description(name, rate, labels, (unit_symbol(unit),) * len(labels))
+    return Description(name, rate, labels, (unit,) * len(labels))
 
 
 def test_inputs_are_found_by_label_in_any_stream():

@@ -6,24 +6,8 @@ import numpy as np
 
 from myofuse.io.formats.contents import DAY, Clock
 from myofuse.signals.arrays import Array
+from myofuse.signals.units import is_unit, seconds_in
 
-_SECONDS = {
-    name: size
-    for size, names in {
-        1.0: "s sec secs second seconds",
-        1e-3: "ms msec msecs millis millisec millisecond milliseconds",
-        1e-6: "us μs usec micros microsec microsecond microseconds",
-        1e-9: "ns nsec nanos nanosecond nanoseconds",
-        60.0: "min mins minute minutes",
-    }.items()
-    for name in names.split()
-}
-_SIMPLE_UNIT = (
-    r"(?:[nuµμmckd]?(?:v|volts?|n|nm|newtons?|m|g|gf|s|sec|pa|hz|a|w|l|t|rad|tesla|ohms?)|deg(?:rees?)?"
-    r"|radians?|dps|rpm|°c?|%\s?(?:mvi?c|bw)?|lbf?|lbs|a\.?u\.?|counts?|adc|bits?|lsb|mmhg|cmh2o"
-    r"|min|(?:milli|micro)?seconds?|samples?|units?)(?:\^?-?[23²³])?"
-)
-_UNIT = re.compile(rf"{_SIMPLE_UNIT}(?:\s?[/.*·-]\s?{_SIMPLE_UNIT}){{0,3}}", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))", re.DOTALL)
 _FULL_WIDTH = str.maketrans("（）［］", "()[]")  # as East Asian keyboards type them
 _TIME_WORDS = re.compile(
@@ -49,20 +33,10 @@ def split_brackets(name: str) -> tuple[str, str]:
     return (found[1].strip(), (found[2] or found[3] or "").strip()) if found else (name, "")
 
 
-def is_unit(text: str) -> bool:
-    """Whether `text` spells a unit that is usual in biomechanics."""
-    return _UNIT.fullmatch(text) is not None
-
-
 def unit_in(name: str) -> str:
     """Return the unit of a name such as ``"Force (N)"``, or ``"Force,N"``, or nothing."""
     inner = split_brackets(name)[1] or name.partition(",")[2].strip()
     return inner if is_unit(inner) else ""
-
-
-def seconds_in(unit: str) -> float | None:
-    """Return the length of a unit of time, or None if it is no such unit."""
-    return _SECONDS.get(unit.strip().casefold())
 
 
 def names_rate(name: str) -> bool:
@@ -81,7 +55,7 @@ def names_time(name: str, unit: str = "", *, loosely: bool = True) -> bool:
     if unit and is_unit(unit) and seconds_in(unit) is None:  # T (Nm) is a torque
         return False
     every = words(name)
-    rest = [word for word in every if word not in _SECONDS]
+    rest = [word for word in every if seconds_in(word) is None]
     if rest in ([], ["x"]):
         return len(rest) < len(every) or (bool(rest) and seconds_in(unit) is not None)
     is_t = "t" in rest or re.fullmatch(r"ts?\d*", "".join(rest)) is not None

@@ -11,7 +11,8 @@ import numpy as np
 
 from myofuse.io.formats.binary.variables import blocks_of, numbers, texts
 from myofuse.io.formats.contents import Alert, Block, Channel, listed, rate_of
-from myofuse.io.formats.labels import as_clock, seconds_in, unit_in
+from myofuse.io.formats.labels import as_clock, unit_in
+from myofuse.signals.units import seconds_in
 
 LEGEND = "myofuse_signals"
 """The struct in which `myofuse.write` keeps each variable's own name and unit."""

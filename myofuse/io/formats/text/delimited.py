@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from itertools import takewhile, zip_longest
 
 from myofuse.io.formats.contents import Alert, Block, limit_channels, listed
-from myofuse.io.formats.labels import is_unit, names_time, split_brackets
+from myofuse.io.formats.labels import names_time, split_brackets
 from myofuse.io.formats.text.cells import SPACES, Notation, any_number, is_value, sniff
 from myofuse.io.formats.text.columns import Heading, read_table, split_at_restarts
 from myofuse.io.formats.text.lines import Text, is_blank
 from myofuse.io.tables import unguarded
 from myofuse.signals.errors import FileFormatError
+from myofuse.signals.units import is_unit
 
 MAX_HEADER_LINES = 1000
 _RUN = 5  # rows of numbers in a row, which no header has

@@ -8,7 +8,7 @@ from itertools import takewhile, zip_longest
 
 from myofuse.io.formats.contents import Alert, Block, Channel, Clock, rate_of
 from myofuse.io.formats.devices import unwrapped
-from myofuse.io.formats.labels import seconds_in, split_brackets
+from myofuse.io.formats.labels import split_brackets
 from myofuse.io.formats.text.cells import Notation, any_number, delimiter_after, sniff
 from myofuse.io.formats.text.columns import Heading, read_table
 from myofuse.io.formats.text.delimited import (
@@ -24,6 +24,7 @@ from myofuse.io.formats.text.lines import Text, is_blank
 from myofuse.io.formats.text.motion import read_analogs, read_markers, read_storage
 from myofuse.io.formats.text.vicon import NAMES_ROW, read_vicon
 from myofuse.signals.errors import FileFormatError
+from myofuse.signals.units import seconds_in
 
 _UNEXPECTED_HEADER = (
     ArithmeticError,

@@ -19,11 +19,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myofuse.io.formats.contents import THREADS, limit_bytes, limit_channels
-from myofuse.io.formats.labels import is_unit, names_time
+from myofuse.io.formats.labels import names_time
 from myofuse.io.formats.text.cells import SPACES, Notation, clock_time, could_be_grouped, is_value
 from myofuse.io.formats.text.lines import Text, is_blank
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import FileFormatError
+from myofuse.signals.units import is_unit
 
 _PIECE_BYTES = 2**22
 _MISSPELT_NUMBER = re.compile(
