@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from myofuse.cli.shells import Command, print_any_letter
+from myofuse.cli.shells import Command, echo, print_any_letter
 from myofuse.signals.errors import MyofuseError, MyofuseWarning
 from myofuse.signals.version import VERSION
 
@@ -39,12 +39,12 @@ class _OneLineMessages(TyperGroup):
 
 
 def _complain(kind: str, message: object) -> None:
-    typer.echo(f"{kind}: {' '.join(str(message).splitlines())}", err=True)
+    echo(f"{kind}: {' '.join(str(message).splitlines())}", err=True)
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"myofuse {VERSION}")
+        echo(f"myofuse {VERSION}")
         raise typer.Exit
 
 

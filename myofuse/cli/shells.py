@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import typer
 from typer.core import TyperCommand
 
 from myofuse.signals.errors import InvalidValueError
@@ -17,6 +18,7 @@ from myofuse.signals.errors import InvalidValueError
 _TAKE_FILES = ("--test", "--adapt")
 _QUOTED = re.compile(r"(--[\w-]+=)?'([^']*)'")
 _OPENED = re.compile(r"(--[\w-]+=)?'[^']*")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _SPELLINGS = {
     "−": "-", "–": "-", "—": "-", "→": "->", "≤": "<=", "≥": ">=", "≈": "~", "±": "+/-",
     "×": "x", "·": "*", "°": " deg", "µ": "u", "…": "...", "Σ": "sum", "√": "sqrt",
@@ -85,6 +87,16 @@ def _only_match(pattern: object) -> str:
     if more:
         raise InvalidValueError(f"{pattern} matches {len(more) + 1} files. Name one of them.")
     return first
+
+
+def printable(text: object) -> str:
+    """Spell out control characters, such as the escape codes that a channel's name may hold."""
+    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], str(text))
+
+
+def echo(text: object, *, err: bool = False) -> None:
+    """Print text that the terminal cannot take for a command. Every subcommand prints by this."""
+    typer.echo(printable(text), err=err)
 
 
 def print_any_letter() -> None:
