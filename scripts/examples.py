@@ -8,6 +8,7 @@ import base64
 import contextlib
 import io
 import json
+import os
 import re
 import sys
 import tempfile
@@ -29,6 +30,12 @@ def examples(page: Path) -> list[str]:
     return EXAMPLE.findall(page.read_text("utf-8"))
 
 
+def lacks_data(page: Path) -> bool:
+    """Whether the examples would have to download real recordings."""
+    loads = any(re.search(r"\bload_\w+\(|MYOFUSE_DATA", code) for code in examples(page))
+    return loads and not os.environ.get("MYOFUSE_DATA")
+
+
 def run(page: Path) -> list[dict]:
     """Run a page's examples in order. Each gives its ``text``, and its ``figures`` in base 64."""
     module = sys.modules["example"] = types.ModuleType("example")  # dataclasses look it up
@@ -46,6 +53,8 @@ def run(page: Path) -> list[dict]:
 
 def outputs(page: Path) -> list[dict]:
     """The result of `run`, from disk if neither the examples nor myofuse have changed since."""
+    if lacks_data(page):
+        return [{"text": "", "figures": []} for _ in examples(page)]
     if _kept(page).exists():
         kept = json.loads(_kept(page).read_text("utf-8"))
         if kept["key"] == _key(page):

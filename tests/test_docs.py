@@ -19,6 +19,8 @@ def anchors(page):
 
 @pytest.mark.parametrize("page", list(filter(examples.examples, PAGES)), ids=lambda page: page.stem)
 def test_the_examples_run(page):
+    if examples.lacks_data(page):
+        pytest.skip("MYOFUSE_DATA is not set, so the real recordings are not available")
     assert len(examples.run(page)) == len(examples.examples(page))
 
 
