@@ -14,18 +14,18 @@ from myofuse.filters.fault import Fault
 from myofuse.model.calibration import Calibration
 from myofuse.model.frontend import unit_factor
 from myofuse.model.metrics import score
+from myofuse.model.monitor.adaptation import adapt
+from myofuse.model.monitor.correction import Correction
+from myofuse.model.monitor.monitor import MonitoredEstimator
+from myofuse.model.monitor.reference import TrainingReference
+from myofuse.model.monitor.run import Run
+from myofuse.model.monitor.timing import Timing
+from myofuse.model.monitor.verdict import Verdict
 from myofuse.model.protocol import Estimates, Estimator
 from myofuse.model.roles import Roles
 from myofuse.model.stream import Stream
 from myofuse.model.training import Recordings, TrainingData, as_recordings
-from myofuse.model.training_checks import Turn, unwrapped, with_channels, without_codes
-from myofuse.model.trust.adaptation import adapt
-from myofuse.model.trust.correction import Correction
-from myofuse.model.trust.experience import Experience
-from myofuse.model.trust.inspection import Inspection
-from myofuse.model.trust.timing import Timing
-from myofuse.model.trust.verdict import Verdict
-from myofuse.model.trust.watch import Watched
+from myofuse.model.training_checks import AngleWrap, unwrapped, with_channels, without_codes
 from myofuse.signals.archive import read_archive, write_archive
 from myofuse.signals.arrays import Array, runs, within
 from myofuse.signals.errors import FileFormatError, InvalidValueError, NotCausalError, warn
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 
     import pandas as pd
 
-    from myofuse.analysis import Explanation
+    from myofuse.analysis.explanation import Explanation
 
 
 @storable("recipes.Model")
@@ -63,13 +63,13 @@ class Model:
         The fitted parts.
     calibration : Calibration
         The errors on which intervals rest.
-    experience : Experience or None
+    experience : TrainingReference or None
         A sample of the training data, for `check` and `adapt`. Older files have none.
     correction : Correction or None
         What `adapt` does to the inputs before the estimator gets them.
     timing : Timing or None
         The estimate's delay, and what the training data say of the clocks.
-    turns : dict of str to Turn
+    turns : dict of str to AngleWrap
         The range into which each target that wraps is brought.
     changes : tuple of str
         What the latest `adapt` changed, in sentences.
@@ -80,10 +80,10 @@ class Model:
     unit: str | tuple[str, ...]
     estimator: Estimator
     calibration: Calibration
-    experience: Experience | None = None
+    experience: TrainingReference | None = None
     correction: Correction | None = None
     timing: Timing | None = None
-    turns: dict[str, Turn] = field(default_factory=dict)
+    turns: dict[str, AngleWrap] = field(default_factory=dict)
     changes: tuple[str, ...] = ()
 
     @property
@@ -107,9 +107,9 @@ class Model:
         return (self.unit,) if isinstance(self.unit, str) else self.unit
 
     @cached_property
-    def _runtime(self) -> Watched:
+    def _runtime(self) -> MonitoredEstimator:
         """What turns a user's samples into estimates, in batch and in a stream alike."""
-        return Watched(
+        return MonitoredEstimator(
             self.estimator, self.roles.among(self.inputs), self.experience, self.correction
         )
 
@@ -196,7 +196,7 @@ class Model:
         Verdict
             With ``ok`` and ``findings``. It prints as sentences that say what to do.
         """
-        return self._inspect(recording).verdict()
+        return self._run(recording).verdict
 
     def adapt(self, recordings: Recordings) -> Model:
         """Return a new model for another sitting, from a short calibration in that sitting.
@@ -228,7 +228,7 @@ class Model:
             unit=units if self.roles.several else units[0],
             estimator=adapted.runtime.estimator,
             calibration=adapted.calibration,
-            experience=adapted.runtime.experience,
+            experience=adapted.runtime.reference,
             correction=adapted.runtime.correction,
             changes=adapted.changes,
         )
@@ -247,7 +247,7 @@ class Model:
         """
         import pandas as pd
 
-        run = self._inspect(recording)
+        run = self._run(recording)
         run = run.rescaled() if run.misled else run
         faults, start = run.estimates.faults_in(run.frames), run.start
         rows = [
@@ -299,14 +299,25 @@ class Model:
         return "\n".join([*lines, "", str(self.estimator)])
 
     def explain(self, recordings: Recordings) -> Explanation:
-        """Say how each input acts on the estimate. See `myofuse.analysis.explain`."""
-        from myofuse.analysis import explain
+        """Say what the model has learned of each input: importance, gain, delay and bandwidth.
+
+        Parameters
+        ----------
+        recordings : Recording or list of Recording
+            Trials with the target measured, best ones that the fit never saw.
+
+        Returns
+        -------
+        Explanation
+            With a ``table``, a row an input. `myofuse.report.plot_explanation` draws it.
+        """
+        from myofuse.analysis.explanation import explain
 
         return explain(self, recordings)
 
     def methods(self) -> str:
-        """Return a paragraph for a paper's Methods. See `myofuse.analysis.describe_methods`."""
-        from myofuse.analysis import describe_methods
+        """Return a paragraph for a paper: every filter, the model, versions and references."""
+        from myofuse.analysis.methods import describe_methods
 
         return describe_methods(self)
 
@@ -320,12 +331,22 @@ class Model:
         """Write the model to a file, atomically. `load` reads it."""
         write_archive(self, path)
 
-    def _inspect(self, recording: Mapping[str, Signal]) -> Inspection:
+    def _run(
+        self,
+        recording: Mapping[str, Signal],
+        shared: dict[Any, Any] | None = None,
+        *,
+        monitored: bool = True,
+    ) -> Run:
+        """Take a recording through the model: the one path of every method, and of `compare`.
+
+        Models that are given the same `shared` dict, one a recording, share equal filtering.
+        """
         mended = without_codes(as_recording(recording), (), self.inputs)
-        return Inspection.run(self._runtime, mended)
+        return Run.of(self._runtime if monitored else self._runtime.unmonitored, mended, shared)
 
     def _estimate(self, recording: Mapping[str, Signal]) -> tuple[Estimates, float]:
-        run = self._inspect(recording)
+        run = self._run(recording)
         if findings := run.objections():
             warn(" ".join(["Do not trust this estimate.", *findings]))
         faults = run.estimates.faults

@@ -80,7 +80,7 @@ class TrainingData:
         Each input's rate and unit, taken from the first recording.
     recordings, roles
         As given, but for what `checked` mends.
-    turns : dict of str to Turn
+    turns : dict of str to AngleWrap
         For each target that was unwrapped.
     """
 

@@ -25,7 +25,7 @@ _MOST_WINDOWS = 100
 
 @storable("recipes.Turn")
 @dataclass(frozen=True)
-class Turn:
+class AngleWrap:
     """The one full turn, from `low` to ``low + period``, in which a wrapping angle is unbroken."""
 
     low: float
@@ -38,13 +38,13 @@ class Turn:
 
 def checked(
     recordings: Sequence[Recording], roles: Roles
-) -> tuple[tuple[Recording, ...], Roles, dict[str, Turn]]:
+) -> tuple[tuple[Recording, ...], Roles, dict[str, AngleWrap]]:
     """Return what to train on, having mended, refused or warned of what would spoil a fit.
 
     Returns
     -------
     recordings, roles
-    turns : dict of str to Turn
+    turns : dict of str to AngleWrap
         For each target that was unwrapped.
     """
     for name in roles.emg:
@@ -84,7 +84,7 @@ def without_codes(
     return with_channels(recording, mended)
 
 
-def unwrapped(recording: Recording, turns: Mapping[str, Turn]) -> Recording:
+def unwrapped(recording: Recording, turns: Mapping[str, AngleWrap]) -> Recording:
     """Return the recording with each of the named angles brought into its turn."""
     return with_channels(recording, {n: turn.apply(recording[n]) for n, turn in turns.items()})
 
@@ -180,7 +180,7 @@ def _spelt_like_a_code(value: float) -> bool:
     return abs(value) >= 1e20 or bool(re.fullmatch(r"9{3,}(\.9+|\.25)?", f"{abs(value):.12g}"))
 
 
-def _find_turn(name: str, trials: Sequence[Signal]) -> Turn | None:
+def _find_turn(name: str, trials: Sequence[Signal]) -> AngleWrap | None:
     """Return the turn in which a target is unbroken, if it is an angle that wraps."""
     measured = [t.values[np.isfinite(t.values)] for t in trials]
     values = np.concatenate(measured)
@@ -203,7 +203,7 @@ def _find_turn(name: str, trials: Sequence[Signal]) -> Turn | None:
     if levels[widest + 1] - levels[widest] < 0.1 * period:
         warn(f"{what}, and goes all the way round. Estimate its sine and cosine instead.")
         return None
-    turn = Turn(float(levels[widest : widest + 2].mean()), period)
+    turn = AngleWrap(float(levels[widest : widest + 2].mean()), period)
     values = turn.apply(Signal(values, 1)).values
     warn(
         f"{what}. It was unwrapped, so estimates run from {values.min():.4g} to {values.max():.4g}."

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from myofuse.model.frontend import unit_factor
+from myofuse.model.monitor.diagnosis import factor_in_words
 from myofuse.model.roles import Names, as_names
 from myofuse.model.training import TrainingData
 from myofuse.model.training_checks import half_seconds
-from myofuse.model.trust.diagnosis import factor_in_words
 from myofuse.signals.errors import warn
 from myofuse.signals.recording import Recording
 

@@ -5,11 +5,11 @@ baseline. `pipeline` composes one from any parts.
 """
 
 from myofuse.model.model import Model, load
+from myofuse.model.monitor.clocks import Offset, find_offset
+from myofuse.model.monitor.verdict import Finding, Verdict
 from myofuse.model.protocol import BlockEstimator, Estimates, Estimator, Recipe
 from myofuse.model.stream import Stream
 from myofuse.model.training import TrainingData
-from myofuse.model.trust.clocks import Offset, find_offset
-from myofuse.model.trust.verdict import Finding, Verdict
 from myofuse.recipes.auto.recipe import Auto
 from myofuse.recipes.auto.selection import Candidate
 from myofuse.recipes.catalogue import get_recipe, recipe_names

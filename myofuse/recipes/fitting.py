@@ -2,14 +2,14 @@
 
 from myofuse.model.calibration import Calibration
 from myofuse.model.model import Model
+from myofuse.model.monitor.amplitudes import AmplitudeExtractor
+from myofuse.model.monitor.reference import TrainingReference
+from myofuse.model.monitor.timing import Timing, opening
 from myofuse.model.per_target import fit_estimator
 from myofuse.model.protocol import Recipe
 from myofuse.model.roles import Names, Roles
 from myofuse.model.training import Recordings, TrainingData, as_recordings
 from myofuse.model.trial_agreement import check_agreement
-from myofuse.model.trust.experience import Experience
-from myofuse.model.trust.gauge import Gauge
-from myofuse.model.trust.timing import Timing, opening
 from myofuse.recipes.catalogue import get_recipe
 from myofuse.recipes.describe import describe
 from myofuse.signals.threads import one_blas_thread
@@ -65,14 +65,14 @@ def fit_recipe(recipe: str | Recipe, data: TrainingData) -> Model:
     frames = opening(trials.frames, estimator.frontend.rate) if calibration else trials.frames
     estimates = [estimator.step(trial, None)[0] for trial in frames]
     calibration = calibration or Calibration.measure(estimates, trials.targets, held_out=False)
-    gauge = Gauge.design(estimator, data.roles, data.recordings)
+    gauge = AmplitudeExtractor.design(estimator, data.roles, data.recordings)
     return Model(
         recipe if isinstance(recipe, str) else describe(recipe),
         data.roles,
         data.unit,
         estimator,
         calibration,
-        experience=Experience.fit(gauge, data, calibration),
+        experience=TrainingReference.fit(gauge, data, calibration),
         timing=Timing.measure(estimates, trials, gauge, data),
         turns=data.turns,
     )

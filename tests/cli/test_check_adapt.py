@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 import myofuse as mf
 from myofuse.cli import app
-from tests.model.trust.sittings import TURNED, changed, error, fitted, trial
+from tests.model.monitor.sessions import TURNED, changed, error, fitted, trial
 
 
 def myofuse(command):

@@ -7,7 +7,7 @@ import myofuse as mf
 from myofuse.datasets import simulate_gait, simulate_grip
 from myofuse.model.roles import Roles
 from myofuse.recipes import TrainingData
-from tests.model.trust.sittings import QUICK
+from tests.model.monitor.sessions import QUICK
 from tests.support import assert_close
 
 TRIAL, WALKS = (

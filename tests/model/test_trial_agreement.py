@@ -5,7 +5,7 @@ import pytest
 
 import myofuse as mf
 from myofuse.datasets import load_grip
-from tests.model.trust.sittings import changed, error, from_drives, trial
+from tests.model.monitor.sessions import changed, error, from_drives, trial
 
 
 def fit(*trials):

@@ -40,7 +40,7 @@ def gauge_branches(
 
 
 @dataclass(frozen=True, eq=False)
-class Gauge:
+class AmplitudeExtractor:
     """Where an estimator's channels are read.
 
     Attributes
@@ -55,7 +55,9 @@ class Gauge:
     branches: tuple[Branch, ...]
 
     @classmethod
-    def design(cls, estimator: Estimator, roles: Roles, recordings: Sequence[Recording]) -> "Gauge":
+    def design(
+        cls, estimator: Estimator, roles: Roles, recordings: Sequence[Recording]
+    ) -> "AmplitudeExtractor":
         """Return the gauge that costs least for this estimator."""
         if getattr(estimator, "amplitude_columns", None) is not None:
             return cls(estimator, ())

@@ -7,14 +7,14 @@ import numpy as np
 
 from myofuse.model.calibration import Calibration
 from myofuse.model.frontend import Channel, unit_factor
+from myofuse.model.monitor.choice import Choice, by_error, from_inputs
+from myofuse.model.monitor.diagnosis import factor_in_words, order_in_words
+from myofuse.model.monitor.monitor import MonitoredEstimator
+from myofuse.model.monitor.reference import TrainingReference
+from myofuse.model.monitor.run import Run
+from myofuse.model.monitor.sitting import Move, Sitting
+from myofuse.model.monitor.timing import check_clocks, check_in_step
 from myofuse.model.training import TrainingData
-from myofuse.model.trust.choice import Choice, by_error, from_inputs
-from myofuse.model.trust.diagnosis import factor_in_words, order_in_words
-from myofuse.model.trust.experience import Experience
-from myofuse.model.trust.inspection import Inspection
-from myofuse.model.trust.sitting import Move, Sitting
-from myofuse.model.trust.timing import check_clocks, check_in_step
-from myofuse.model.trust.watch import Watched
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import InvalidValueError, warn
 from myofuse.signals.recording import Recording
@@ -32,13 +32,13 @@ _LACKING = (
 class Adapted:
     """The outcome of `adapt`. `changes` says it in sentences."""
 
-    runtime: Watched
+    runtime: MonitoredEstimator
     calibration: Calibration
     changes: tuple[str, ...]
 
 
 def adapt(
-    runtime: Watched,
+    runtime: MonitoredEstimator,
     calibration: Calibration,
     recordings: Sequence[Recording],
     delays: Mapping[str, float],
@@ -52,7 +52,7 @@ def adapt(
         adapted = _with_target(Sitting(runtime, labelled), calibration, delays)
     else:
         adapted = _without_target(Sitting(runtime, recordings), calibration)
-    notes = [_LACKING] if runtime.experience is None else []
+    notes = [_LACKING] if runtime.reference is None else []
     if labelled and (unused := len(recordings) - len(labelled)):
         notes.append(f"Not used: {unused} recording(s) without the target.")
     return replace(adapted, changes=(*adapted.changes, *notes))
@@ -61,7 +61,7 @@ def adapt(
 def _without_target(sitting: Sitting, calibration: Calibration) -> Adapted:
     move = from_inputs(sitting)
     runtime = sitting.after(move)
-    left = Inspection.run(runtime, sitting.recordings[0]).objections()
+    left = Run.of(runtime, sitting.recordings[0]).objections()
     changes = (
         f"Adapted from the inputs alone, without {', '.join(runtime.roles.targets)}.",
         *_inputs_in_words(move, sitting.runtime),
@@ -86,8 +86,8 @@ def _with_target(sitting: Sitting, former: Calibration, delays: Mapping[str, flo
         changes.append(f"Not refitted, and intervals not renewed, for want of {', '.join(absent)}.")
     else:
         data = TrainingData(corrected, runtime.roles)
-        if in_step and runtime.experience is not None:
-            check_clocks(runtime.gauge, data)
+        if in_step and runtime.reference is not None:
+            check_clocks(runtime.extractor, data)
         if refit := getattr(runtime.estimator, "adapt", None):
             estimator = refit(data)
             runtime = replace(runtime, estimator=estimator)
@@ -98,16 +98,16 @@ def _with_target(sitting: Sitting, former: Calibration, delays: Mapping[str, flo
             changes.append("The intervals were renewed. This model cannot be refitted.")
         if in_step:
             _warn_if_useless(former, calibration)
-    if runtime.experience is not None:
+    if runtime.reference is not None:
         readings, targets = [], []
         for recording in corrected:
-            frames, start = runtime.gauge.frontend.run(recording)
+            frames, start = runtime.extractor.frontend.run(recording)
             times = start + np.arange(len(frames.values)) / runtime.frontend.rate
-            readings.append(runtime.gauge.read(frames))
+            readings.append(runtime.extractor.read(frames))
             targets.append(sitting.targets(recording, times))
-        _warn_if_narrow(runtime.experience, np.vstack(targets))
-        experience = runtime.experience.including(readings, targets, calibration)
-        runtime = replace(runtime, experience=experience)
+        _warn_if_narrow(runtime.reference, np.vstack(targets))
+        experience = runtime.reference.including(readings, targets, calibration)
+        runtime = replace(runtime, reference=experience)
     return Adapted(runtime, calibration, tuple(changes))
 
 
@@ -122,7 +122,7 @@ def _warn_if_useless(former: Calibration, present: Calibration) -> None:
         )
 
 
-def _warn_if_narrow(experience: Experience, targets: Array) -> None:
+def _warn_if_narrow(experience: TrainingReference, targets: Array) -> None:
     """Warn of a calibration whose targets, shape (n, targets), hardly move."""
     known = experience.outcomes[:, : targets.shape[1]]
     new, old = (np.ma.masked_invalid(y).std(axis=0) for y in (targets, known))
@@ -138,7 +138,7 @@ def _is_measured(recording: Recording, name: str) -> bool:
     return name in recording and bool(np.isfinite(recording[name].values).any())
 
 
-def _relabelled(runtime: Watched, recording: Recording) -> Watched:
+def _relabelled(runtime: MonitoredEstimator, recording: Recording) -> MonitoredEstimator:
     """Take over any unit of a muscle signal that cannot be converted: a gain will stand for it."""
 
     def arriving(channel: Channel, is_muscle: bool) -> Channel:
@@ -176,7 +176,7 @@ def _in_words(choice: Choice, before: Sitting, stale: Move) -> list[str]:
     return [*lines, f"{error}: {stale.loss:.2f} before{after}."]
 
 
-def _inputs_in_words(move: Move, runtime: Watched) -> list[str]:
+def _inputs_in_words(move: Move, runtime: MonitoredEstimator) -> list[str]:
     lines, names = [], runtime.wiring.names
     if (np.diff(move.sources) < 0).any():
         lines.append(f"Undone: {order_in_words(move.sources, runtime.wiring)}.")

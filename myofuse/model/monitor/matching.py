@@ -10,8 +10,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from myofuse.model.trust.experience import Experience
-from myofuse.model.trust.explanation import orders
+from myofuse.model.monitor.explanation import orders
+from myofuse.model.monitor.reference import TrainingReference
 from myofuse.signals.arrays import Array, Mask
 
 Order: TypeAlias = NDArray[np.intp]
@@ -28,7 +28,7 @@ class Match:
 
     Attributes
     ----------
-    experience : Experience
+    experience : TrainingReference
     levels : ndarray, shape (n, 2, channels)
     expected : ndarray, shape (n, 2, channels)
         As features.
@@ -36,13 +36,13 @@ class Match:
         Near zero where training has no like value.
     """
 
-    experience: Experience
+    experience: TrainingReference
     levels: Array
     expected: Array
     weights: Array
 
     @classmethod
-    def find(cls, experience: Experience, levels: Array, outcomes: Array) -> "Match":
+    def find(cls, experience: TrainingReference, levels: Array, outcomes: Array) -> "Match":
         """Look up each moment's outcome among the known ones."""
         known = np.ma.masked_invalid(experience.outcomes.astype(float))
         mean, size = known.mean(axis=0).filled(0), known.std(axis=0).filled(0)
@@ -54,7 +54,7 @@ class Match:
         count = max(round(_NEIGHBOURS * len(old)), 5)
         alike = np.argpartition(squares, count, axis=1)[:, :count]
         gaps = np.take_along_axis(squares, alike, axis=1).mean(axis=1)
-        expected, shape = experience.moments[alike].mean(axis=1, dtype=float), (len(new), 2, -1)
+        expected, shape = experience.vectors[alike].mean(axis=1, dtype=float), (len(new), 2, -1)
         weights = 1 / (1 + (gaps / _ALIKE**2) ** 2)
         return cls(experience, levels.reshape(shape), expected.reshape(shape), weights)
 
@@ -100,7 +100,7 @@ class Match:
     def _units(self) -> Array:
         """Return the log of the factor between common units that each signed input is off by."""
         seen = _deviation(self.levels[:, :1], self.weights) * self.experience.gains
-        due = self.experience.moments[:, : len(seen)].std(axis=0)
+        due = self.experience.vectors[:, : len(seen)].std(axis=0)
         off = np.log(np.where(seen * due > 0, due, 1) / np.where(seen * due > 0, seen, 1))
         factor = _UNITS[np.abs(np.abs(off)[:, None] - _UNITS).argmin(axis=1)] * np.sign(off)
         return np.where(np.abs(off - factor) < _NEAR_UNIT, factor, 0.0)

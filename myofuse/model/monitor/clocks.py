@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 
 from myofuse.model.frontend import Frontend
+from myofuse.model.monitor.amplitudes import gauge_branches
 from myofuse.model.roles import Names, Roles
 from myofuse.model.training import Recordings, TrainingData, as_recordings
-from myofuse.model.trust.gauge import gauge_branches
 from myofuse.signals.arrays import Array, positive
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.signal import Signal

@@ -7,9 +7,9 @@ import pytest
 
 import myofuse as mf
 from myofuse.datasets import load_grip, load_knee
-from myofuse.model.trust.timing import _correlations
+from myofuse.model.monitor.timing import _correlations
 from myofuse.recipes import Envelope
-from tests.model.trust.sittings import trial, walk
+from tests.model.monitor.sessions import trial, walk
 
 
 def find(recording, **options):

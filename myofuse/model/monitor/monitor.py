@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myofuse.model.frontend import Frames, Frontend
+from myofuse.model.monitor.amplitudes import AmplitudeExtractor
+from myofuse.model.monitor.correction import CorrectedFrontend, Correction
+from myofuse.model.monitor.diagnosis import NO_EXPERIENCE, Wiring, diagnose
+from myofuse.model.monitor.reference import TrainingReference
+from myofuse.model.monitor.verdict import Verdict
 from myofuse.model.protocol import Estimates, Estimator
 from myofuse.model.roles import Roles
 from myofuse.model.training_checks import is_envelope
-from myofuse.model.trust.correction import CorrectedFrontend, Correction
-from myofuse.model.trust.diagnosis import NO_EXPERIENCE, Wiring, diagnose
-from myofuse.model.trust.experience import Experience
-from myofuse.model.trust.gauge import Gauge
-from myofuse.model.trust.verdict import Verdict
 from myofuse.signals.arrays import Array, Mask
 from myofuse.signals.blocks import State
 from myofuse.signals.recording import Recording
@@ -27,7 +27,7 @@ _SUBTLE = ("gain", "order", "pattern")
 
 
 @dataclass(frozen=True, eq=False)
-class Watched:
+class MonitoredEstimator:
     """The `Estimator` that `Model.predict` and a stream both step.
 
     Its intervals widen as the inputs depart from the `experience`, and at unfamiliar rest it holds
@@ -36,27 +36,32 @@ class Watched:
 
     estimator: Estimator
     roles: Roles
-    experience: Experience | None
+    reference: TrainingReference | None
     correction: Correction | None
 
     @cached_property
-    def gauge(self) -> Gauge:
+    def extractor(self) -> AmplitudeExtractor:
         """Where the channels' levels are read. Only with an `experience`."""
-        assert self.experience is not None
-        return Gauge(self.estimator, self.experience.branches)
+        assert self.reference is not None
+        return AmplitudeExtractor(self.estimator, self.reference.branches)
 
     @cached_property
     def frontend(self) -> Frontend:
         """The estimator's front end, with the correction before it and the gauge beside it."""
         own = self.estimator.frontend
-        if self.experience is not None and self.experience.branches:
-            own = Frontend(own.branches + self.experience.branches, own.rate)
+        if self.reference is not None and self.reference.branches:
+            own = Frontend(own.branches + self.reference.branches, own.rate)
         return cast("Frontend", CorrectedFrontend(self.correction, own)) if self.correction else own
 
     @property
     def causal(self) -> bool:
         """Whether the estimator is causal. The watching is."""
         return self.estimator.causal
+
+    @cached_property
+    def unmonitored(self) -> "MonitoredEstimator":
+        """The corrected estimator alone, which neither widens intervals nor holds at rest."""
+        return replace(self, reference=None)
 
     @cached_property
     def wiring(self) -> Wiring:
@@ -95,7 +100,7 @@ class Watched:
                 means[i] = x[measured].mean()
         return means
 
-    def moved(self, sources: NDArray[np.intp], gains: Array, means: Array) -> "Watched":
+    def moved(self, sources: NDArray[np.intp], gains: Array, means: Array) -> "MonitoredEstimator":
         """Return this with a further order and gains for inputs that have these `raw_means`."""
         trained = self.estimator.frontend.channels
         return replace(
@@ -115,12 +120,12 @@ class Watched:
             own = Frames(frames.values[:, :width], frames.missing)
         plain, estimating = self.estimator.step(own, estimating)
         values, spread, faults, moments = plain.values, plain.spread, plain.faults, recent
-        if self.experience is not None:
+        if self.reference is not None:
             shape, memory = (len(values), -1), memory.copy()
             values = np.array(values, float, order="C")
             spread = np.ones(values.shape) if spread is None else np.array(spread, float, order="C")
             outputs = values.reshape(shape), spread.reshape(shape), memory
-            moments = self._watch(np.ascontiguousarray(frames.values), *self._tables, *outputs)
+            moments = self._watch(np.ascontiguousarray(frames.values), *self.tables, *outputs)
             if len(moments):
                 recent = np.concatenate((recent[len(moments) :], moments[-_RECENT_MOMENTS:]))
         if self._places is not None:
@@ -131,10 +136,10 @@ class Watched:
         return estimates, moments, (estimating, memory, recent)
 
     def _verdict(self, recent: Array) -> Verdict:
-        if self.experience is None:
+        if self.reference is None:
             return Verdict(notes=(NO_EXPERIENCE,))
         moments = recent[np.isfinite(recent[:, -1])]
-        verdict = diagnose(self.experience, moments, self.wiring)
+        verdict = diagnose(self.reference, moments, self.wiring)
         if len(moments) < _EARLY_MOMENTS and any(f.cause in _SUBTLE for f in verdict.findings):
             plain = tuple(finding for finding in verdict.findings if finding.cause not in _SUBTLE)
             return Verdict(plain, ("The inputs look unusual, but it is too early to judge.",))
@@ -143,18 +148,18 @@ class Watched:
     @cached_property
     def _start(self) -> tuple[Array, Array]:
         """The kernel's memory, and the recent moments: NaN until there are any."""
-        if self.experience is None:
+        if self.reference is None:
             return np.empty(0), np.empty((0, 0))
-        from myofuse.model.trust._watch_kernels import SCALARS
+        from myofuse.model.monitor._monitor_kernels import SCALARS
 
-        count, held = len(self.experience.gains), np.full(len(self.experience.spreads), np.nan)
+        count, held = len(self.reference.gains), np.full(len(self.reference.spreads), np.nan)
         memory = np.concatenate([np.zeros(SCALARS + 5 * count), held])
         return memory, np.full((_RECENT_MOMENTS, 2 * count + 2), np.nan)
 
     @cached_property
     def _width(self) -> int | None:
         """How many columns of the frames are the estimator's own; None if all are."""
-        beside = self.experience is not None and self.experience.branches
+        beside = self.reference is not None and self.reference.branches
         return sum(branch.width for branch in self.estimator.frontend.branches) if beside else None
 
     @cached_property
@@ -164,12 +169,15 @@ class Watched:
         return correction.places if (np.diff(correction.sources) < 0).any() else None
 
     @cached_property
-    def _tables(self) -> tuple[Any, ...]:
-        assert self.experience is not None
-        return self.gauge.columns + (self._width or 0), *self.experience.tables(self.gauge.offsets)
+    def tables(self) -> tuple[Any, ...]:
+        """The kernel's arguments `columns`, `channels`, `known`, `settings` and `targets`."""
+        assert self.reference is not None
+        return self.extractor.columns + (self._width or 0), *self.reference.tables(
+            self.extractor.offsets
+        )
 
     @cached_property
     def _watch(self) -> Any:
-        from myofuse.model.trust._watch_kernels import watch
+        from myofuse.model.monitor._monitor_kernels import watch
 
         return watch

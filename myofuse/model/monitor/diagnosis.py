@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from myofuse.model.trust.experience import MARGIN, MOMENT_SECONDS, Experience
-from myofuse.model.trust.explanation import Explanation, explain, gross_gain
-from myofuse.model.trust.verdict import Finding, Verdict
+from myofuse.model.monitor.explanation import Explanation, explain, gross_gain
+from myofuse.model.monitor.reference import MARGIN, MOMENT_SECONDS, TrainingReference
+from myofuse.model.monitor.verdict import Finding, Verdict
 from myofuse.signals.arrays import Array, Mask
 
 NO_EXPERIENCE = (
@@ -31,7 +31,7 @@ class Wiring:
     movable: Mask
 
 
-def diagnose(experience: Experience, moments: Array, wiring: Wiring) -> Verdict:
+def diagnose(experience: TrainingReference, moments: Array, wiring: Wiring) -> Verdict:
     """Judge moments, as the watch kernel gives them, against a model's experience."""
     moments = moments[np.isfinite(moments[:, -2])]
     if len(moments) and gross_gain(experience, moments[:, :-2]) != 1:
@@ -42,7 +42,7 @@ def diagnose(experience: Experience, moments: Array, wiring: Wiring) -> Verdict:
         return Verdict(
             notes=("There is about a second of usable input or less, too little to judge.",)
         )
-    resting = moments[:, -1] > experience.patience
+    resting = moments[:, -1] > experience.max_rest_windows
     findings = [_rest_finding(resting.sum())] if resting.sum() >= _FEWEST_MOMENTS else []
     # The way down to an unfamiliar rest is unfamiliar too, and says no more than the rest does.
     active = moments[moments[:, -1] == 0] if findings else moments[~resting]
@@ -53,7 +53,9 @@ def diagnose(experience: Experience, moments: Array, wiring: Wiring) -> Verdict:
     return Verdict(tuple(findings))
 
 
-def likely_change(experience: Experience, levels: Array, movable: Mask) -> Explanation | None:
+def likely_change(
+    experience: TrainingReference, levels: Array, movable: Mask
+) -> Explanation | None:
     """Return the change of gains or order that the inputs alone give evidence of."""
     levels = levels[np.isfinite(levels).any(axis=1)]
     if len(levels) < _FEWEST_MOMENTS:
@@ -126,7 +128,9 @@ class _Signs:
     below: float
 
     @classmethod
-    def of(cls, experience: Experience, levels: Array, distances: Array | None = None) -> "_Signs":
+    def of(
+        cls, experience: TrainingReference, levels: Array, distances: Array | None = None
+    ) -> "_Signs":
         features = experience.features(levels)
         mean = float((experience.distances(features) if distances is None else distances).mean())
         fast, q = features[:, : len(experience.gains)], experience.quantiles
@@ -150,7 +154,7 @@ class _Signs:
 
 
 def _likely(
-    experience: Experience, levels: Array, signs: _Signs, movable: Mask
+    experience: TrainingReference, levels: Array, signs: _Signs, movable: Mask
 ) -> Explanation | None:
     if not (signs.any or (signs.distance > _SUSPECT and movable.sum() > 2)):
         return None
@@ -158,7 +162,7 @@ def _likely(
     return found if found and (signs.any or found.cause == "order") else None
 
 
-def _of_muscles(experience: Experience, moments: Array, wiring: Wiring) -> list[Finding]:
+def _of_muscles(experience: TrainingReference, moments: Array, wiring: Wiring) -> list[Finding]:
     levels = moments[:, :-2]
     signs = _Signs.of(experience, levels, moments[:, -2])
     if found := _likely(experience, levels, signs, wiring.movable):
@@ -211,7 +215,7 @@ def explained(found: Explanation, muscles: Mask, wiring: Wiring) -> tuple[Findin
     return tuple(findings)
 
 
-def _of_other_inputs(experience: Experience, levels: Array, wiring: Wiring) -> list[Finding]:
+def _of_other_inputs(experience: TrainingReference, levels: Array, wiring: Wiring) -> list[Finding]:
     """Object to a gyroscope or another signed input that is far outside its training range."""
     q, fast = experience.quantiles, experience.features(levels)[:, : len(experience.gains)]
     reach = _FAR_OUT * (q[0.99] - q[0.01]) * (0.3 + 3 / experience.seconds)

@@ -1,7 +1,7 @@
 """What a model has met: a bounded sample of its training moments."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from myofuse.model.calibration import Calibration
 from myofuse.model.frontend import Branch
+from myofuse.model.monitor.amplitudes import AmplitudeExtractor
+from myofuse.model.monitor.electrodes import health_branches
 from myofuse.model.training import TrainingData
-from myofuse.model.trust.electrodes import health_branches
-from myofuse.model.trust.gauge import Gauge
 from myofuse.signals.arrays import Array, Mask
 from myofuse.signals.storable import storable
 
@@ -33,7 +33,7 @@ _NORMAL_90 = 1.645
 
 @storable("recipes.Experience")
 @dataclass(frozen=True, eq=False)
-class Experience:
+class TrainingReference:
     """Moments of the training data, against which new inputs are judged.
 
     A level becomes a feature by ``(level - centre) * gain``, and then by a logarithm if it is an
@@ -42,7 +42,7 @@ class Experience:
     Attributes
     ----------
     branches : tuple of Branch
-        Those of the `Gauge`.
+        Those of the `AmplitudeExtractor`.
     rate : float
         Of the frames, in Hz.
     amplitudes : ndarray of bool, shape (channels,)
@@ -51,7 +51,7 @@ class Experience:
         The fast features, then the slow.
     outcomes : ndarray, shape (n, 2 × targets)
         The targets at each moment, then a little earlier. NaN where not measured.
-    reaches : ndarray, shape (n,)
+    held_out_distances : ndarray, shape (n,)
         How far each moment lay from the nearest one in other trials or blocks.
     usual : float
         That distance, on average, for a recording from the same sitting.
@@ -70,9 +70,9 @@ class Experience:
     amplitudes: Mask
     centres: Array
     gains: Array
-    moments: NDArray[np.float32]
+    vectors: NDArray[np.float32] = field(metadata={"stored_as": "moments"})
     outcomes: NDArray[np.float32]
-    reaches: NDArray[np.float32]
+    held_out_distances: NDArray[np.float32] = field(metadata={"stored_as": "reaches"})
     usual: float
     seconds: float
     longest_rest: float
@@ -80,7 +80,9 @@ class Experience:
     health: tuple[Branch, ...] = ()
 
     @classmethod
-    def fit(cls, gauge: Gauge, data: TrainingData, calibration: Calibration) -> "Experience | None":
+    def fit(
+        cls, gauge: AmplitudeExtractor, data: TrainingData, calibration: Calibration
+    ) -> "TrainingReference | None":
         """Remember the training data of the gauge's estimator; None if there are too few."""
         trials, names = data.frames(gauge.frontend), data.roles.emg + data.roles.mmg
         readings = [gauge.read(frames) for frames in trials.frames]
@@ -92,7 +94,7 @@ class Experience:
     @classmethod
     def blank(
         cls, branches: tuple[Branch, ...], rate: float, readings: Sequence[Array], muscles: Mask
-    ) -> "Experience":
+    ) -> "TrainingReference":
         """Learn only the scales, from a gauge's readings. `muscles` marks the EMG and MMG."""
         x = np.ma.masked_invalid(np.vstack(readings))
         mean, size = x.mean(axis=0).filled(0), 2 * x.std(axis=0).filled(0)
@@ -105,37 +107,40 @@ class Experience:
 
     def including(
         self, readings: Sequence[Array], targets: Sequence[Array], calibration: Calibration
-    ) -> "Experience | None":
+    ) -> "TrainingReference | None":
         """Return the experience with these trials in it too, or None if there is too little.
 
         New trials take up to half of the room, so that old sittings fade as new ones come.
         """
         observed = [self.observe(x, y) for x, y in zip(readings, targets, strict=True)]
         moments = self.features(np.vstack([levels for levels, _ in observed]))
-        if len(moments) + len(self.moments) < _FEWEST_MOMENTS:
+        if len(moments) + len(self.vectors) < _FEWEST_MOMENTS:
             return None
         outcomes = np.vstack([outcome for _, outcome in observed])
         folds = _folds([len(levels) for levels, _ in observed])
         room = min(_MOST_MOMENTS, _MOST_VALUES // (moments.shape[1] + outcomes.shape[1] + 1))
-        new = _evenly(_complete(moments), max(room // 2, room - len(self.moments)))
-        old = _evenly(np.ones(len(self.moments), bool), room - len(new))
+        new = _evenly(_complete(moments), max(room // 2, room - len(self.vectors)))
+        old = _evenly(np.ones(len(self.vectors), bool), room - len(new))
         seconds = self.seconds + len(moments) * MOMENT_SECONDS
         moments, folds = _filled(moments[new]), folds[new]
-        reaches = np.zeros(len(moments))
+        held_out_distances = np.zeros(len(moments))
         for held in (folds == fold for fold in np.unique(folds)):
-            others = np.vstack([self.moments[old], moments[~held]])
-            reaches[held] = nearest(moments[held], others)[0] if len(others) else 0.0
+            others = np.vstack([self.vectors[old], moments[~held]])
+            held_out_distances[held] = nearest(moments[held], others)[0] if len(others) else 0.0
 
         def joined(before: NDArray[np.float32], after: Array) -> NDArray[np.float32]:
             return np.concatenate([before[old], after] if len(old) else [after], dtype=np.float32)
 
         grown = replace(
             self,
-            moments=joined(self.moments, moments),
+            vectors=joined(self.vectors, moments),
             outcomes=joined(self.outcomes, outcomes[new]),
-            reaches=joined(self.reaches, reaches),
+            held_out_distances=joined(self.held_out_distances, held_out_distances),
             usual=float(
-                max(joined(self.reaches, reaches).mean(), reaches.sum() / max(len(new), 1))
+                max(
+                    joined(self.held_out_distances, held_out_distances).mean(),
+                    held_out_distances.sum() / max(len(new), 1),
+                )
             ),
             seconds=seconds,
         ).with_errors(calibration)
@@ -143,7 +148,7 @@ class Experience:
         before = self.longest_rest if len(old) else 0.0
         return replace(grown, longest_rest=max(before, rest * MOMENT_SECONDS))
 
-    def with_errors(self, calibration: Calibration) -> "Experience":
+    def with_errors(self, calibration: Calibration) -> "TrainingReference":
         """Return the experience of a model whose errors have this calibration."""
         width = np.atleast_1d(np.quantile(calibration.quantiles, 0.9, axis=0))
         return replace(self, spreads=_NORMAL_90 / np.where(width > 0, width, np.inf))
@@ -160,7 +165,7 @@ class Experience:
 
     def follow(self, readings: Array, *, leeway: float = 0.0) -> Array:
         """Return a whole trial's moments as the kernel does, without their distances."""
-        from myofuse.model.trust import _watch_kernels as k
+        from myofuse.model.monitor import _monitor_kernels as k
 
         count, none = len(self.gains), np.empty((len(readings), 0))
         channels, known, settings, targets = self._plain_tables
@@ -182,13 +187,13 @@ class Experience:
 
     def distances(self, features: Array) -> Array:
         """Return how far rows of features lie from the nearest known moment; a sample if many."""
-        return nearest(features[:: len(features) // _MOST_MOMENTS + 1], self.moments)[0]
+        return nearest(features[:: len(features) // _MOST_MOMENTS + 1], self.vectors)[0]
 
     @cached_property
     def quantiles(self) -> dict[float, Array]:
         """Some quantiles of each channel's fast feature."""
         shares, count = (0.01, 0.05, 0.5, 0.75, 0.95, 0.99), len(self.gains)
-        known = self.moments[:, :count].astype(float) if len(self.moments) else np.zeros((1, count))
+        known = self.vectors[:, :count].astype(float) if len(self.vectors) else np.zeros((1, count))
         return dict(zip(shares, np.quantile(known, shares, axis=0), strict=True))
 
     def tolerance(self, count: int) -> float:
@@ -196,13 +201,15 @@ class Experience:
         seconds = count * MOMENT_SECONDS
         # Little training has shown little of its own sitting, and a short recording is chancy.
         limit = (self.usual + MARGIN) * (1.27 + 4 / self.seconds + 0.5 / seconds) - MARGIN
-        if (parts := min(int(self.seconds / seconds), len(self.reaches) // 8)) >= _MANY_PARTS:
-            worst = max(part.mean() for part in np.array_split(self.reaches, parts))
+        if (
+            parts := min(int(self.seconds / seconds), len(self.held_out_distances) // 8)
+        ) >= _MANY_PARTS:
+            worst = max(part.mean() for part in np.array_split(self.held_out_distances, parts))
             return max(limit, 1.1 * float(worst))
         return limit
 
     @cached_property
-    def patience(self) -> float:
+    def max_rest_windows(self) -> float:
         """How many moments of quiet are familiar: any number, if the training had a real rest."""
         known = self.longest_rest >= _KNOWN_REST_SECONDS
         return np.inf if known else (self.longest_rest + 0.3) / MOMENT_SECONDS
@@ -211,7 +218,7 @@ class Experience:
         """Return the arguments `channels`, `known`, `settings` and `targets` of the kernel."""
         q, count = self.quantiles, len(self.gains)
         rows = [offsets, self.centres, self.gains, self.amplitudes, q[0.01], q[0.99], q[0.75]]
-        lift = (self.moments[:, :count] - q[0.01])[:, self.amplitudes]
+        lift = (self.vectors[:, :count] - q[0.01])[:, self.amplitudes]
         lowest, quiet, highest = (
             np.quantile(lift.mean(axis=1), [0.005, 0.1, 0.995]) if lift.size else [0, -np.inf, 0]
         )
@@ -225,7 +232,7 @@ class Experience:
             self._every,  # the unusable frames after which a channel's level is stale
             _FLOOR,
             quiet + 0.1,
-            self.patience,
+            self.max_rest_windows,
             self.usual,
             MARGIN,
             highest - span + slack,
@@ -236,7 +243,7 @@ class Experience:
         sizes = (
             [y.mean(axis=0).filled(0), y.std(axis=0).filled(0)] if y.size else [self.spreads] * 2
         )
-        known = np.array(self.moments.T, order="C")
+        known = np.array(self.vectors.T, order="C")
         return np.array(rows, float), known, np.array(settings), np.array([*sizes, self.spreads])
 
     @property

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from myofuse.model.trust.diagnosis import likely_change
-from myofuse.model.trust.explanation import orders
-from myofuse.model.trust.inspection import remembered_gain
-from myofuse.model.trust.matching import Match, Order
-from myofuse.model.trust.sitting import Move, Sitting
+from myofuse.model.monitor.diagnosis import likely_change
+from myofuse.model.monitor.explanation import orders
+from myofuse.model.monitor.matching import Match, Order
+from myofuse.model.monitor.run import remembered_gain
+from myofuse.model.monitor.sitting import Move, Sitting
 from myofuse.signals.arrays import Mask
 from myofuse.signals.errors import InvalidValueError
 
@@ -33,10 +33,10 @@ class Choice:
 def from_inputs(sitting: Sitting) -> Move:
     """Return the change that the inputs alone call for."""
     runtime = sitting.runtime
-    if runtime.experience is None:
+    if runtime.reference is None:
         return sitting.scaled(remembered_gain(runtime.estimator, sitting.present))
-    levels = np.vstack([runtime.experience.observe(x)[0] for x, _ in sitting.readings])
-    found = likely_change(runtime.experience, levels, runtime.wiring.movable)
+    levels = np.vstack([runtime.reference.observe(x)[0] for x, _ in sitting.readings])
+    found = likely_change(runtime.reference, levels, runtime.wiring.movable)
     return Move(found.sources, found.gains) if found else sitting.nothing
 
 
@@ -57,14 +57,14 @@ def by_error(sitting: Sitting, stale: Move, blind: Move) -> Choice:
 
 
 def _of_inputs(sitting: Sitting, stale: Move, blind: Move) -> Choice:
-    if sitting.runtime.experience is None:
+    if sitting.runtime.reference is None:
         return Choice(sitting, _by_trial_and_error(sitting, blind))
     return _by_matching(sitting, stale, blind)
 
 
 def _by_matching(sitting: Sitting, stale: Move, blind: Move) -> Choice:
     """Return the best of no change, one gain, a gain each and another order."""
-    runtime, experience = sitting.runtime, sitting.runtime.experience
+    runtime, experience = sitting.runtime, sitting.runtime.reference
     assert experience is not None
     parts = []
     for trial, (readings, times) in enumerate(sitting.readings):

@@ -9,12 +9,12 @@ from myofuse.signals.arrays import Array
 from myofuse.signals.jit import kernel, subroutine
 
 OFFSET, CENTRE, GAIN, IS_AMPLITUDE, LOW, HIGH, CALM = range(7)
-"""The rows of `channels`. `Experience` describes them."""
+"""The rows of `channels`. `TrainingReference` describes them."""
 
 FAST, SLOW, EVERY, FIRST, STALE, FLOOR, QUIET, WAIT, USUAL, MARGIN, ABOVE, BELOW, RELEASE = range(
     13
 )
-"""The entries of `settings`. `Experience.settings` describes them."""
+"""The entries of `settings`. `TrainingReference.settings` describes them."""
 
 _FRAME, _DISTANCE, _WEIGHT, _EXCESS, _DOUBT, _QUIET_FOR, _HOLD = range(7)
 SCALARS = 7
@@ -93,7 +93,7 @@ def _smooth(x: float, settings: Array, memory: Array, at: int) -> None:
 
 @subroutine
 def _describe(channels: Array, settings: Array, memory: Array, row: Array, features: Array) -> None:
-    """Fill in a moment's levels and features, as `Experience.features` does."""
+    """Fill in a moment's levels and features, as `TrainingReference.features` does."""
     count = channels.shape[1]
     for i in range(2 * count):
         c, at = i % count, SCALARS + 5 * (i % count)

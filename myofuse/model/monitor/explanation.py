@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from myofuse.model.trust.experience import MARGIN, Experience, nearest
+from myofuse.model.monitor.reference import MARGIN, TrainingReference, nearest
 from myofuse.signals.arrays import Array, Mask
 
 _MOST_NEW, _MOST_KNOWN, _FINALISTS, _MOST_SWAPPED = 120, 400, 4, 16
@@ -63,7 +63,7 @@ def orders(movable: Mask, *, swaps: bool = False) -> list[NDArray[np.intp]]:
     return list(found.values())
 
 
-def gross_gain(experience: Experience, levels: Array) -> float:
+def gross_gain(experience: TrainingReference, levels: Array) -> float:
     """Return the gain that undoes a change of all amplitudes beyond any effort's; else 1."""
     count, muscles = len(experience.gains), experience.amplitudes & (experience.gains > 0)
     x = np.ma.masked_invalid(levels[:, :count] * experience.gains)[:, muscles]
@@ -81,12 +81,12 @@ def gross_gain(experience: Experience, levels: Array) -> float:
     return float(np.exp(-np.median(np.log(mean[alive]))))
 
 
-def explain(experience: Experience, levels: Array, movable: Mask) -> Explanation | None:
+def explain(experience: TrainingReference, levels: Array, movable: Mask) -> Explanation | None:
     """Return what would make moments familiar, if anything simple does.
 
     Parameters
     ----------
-    experience : Experience
+    experience : TrainingReference
     levels : ndarray, shape (n, 2 × channels)
     movable : ndarray of bool, shape (channels,)
         The channels that could have changed places.
@@ -115,14 +115,16 @@ def explain(experience: Experience, levels: Array, movable: Mask) -> Explanation
     return best if best.cause else None
 
 
-def is_lively(experience: Experience, levels: Array, found: Explanation, suspects: Mask) -> bool:
+def is_lively(
+    experience: TrainingReference, levels: Array, found: Explanation, suspects: Mask
+) -> bool:
     """Return whether, after a change, the marked channels move as the others let one expect."""
     count, levels = len(experience.gains), levels[:: len(levels) // _MOST_NEW + 1]
     moved = levels.reshape(-1, 2, count)[:, :, found.sources] * found.gains
     z = experience.features(moved.reshape(levels.shape))
     for c in np.flatnonzero(suspects[found.sources]):
         others = np.where(np.arange(2 * count) % count == c, np.nan, z)
-        due = experience.moments[nearest(others, experience.moments)[1], count + c]
+        due = experience.vectors[nearest(others, experience.vectors)[1], count + c]
         if not _mean((due - z[:, count + c])[:, None] ** 2)[0] < _STRAYS * due.var():
             return False
     return True
@@ -131,17 +133,17 @@ def is_lively(experience: Experience, levels: Array, found: Explanation, suspect
 class _Search:
     """Registers new moments on the known ones by iterated nearest neighbours (Besl and McKay)."""
 
-    def __init__(self, experience: Experience, levels: Array) -> None:
+    def __init__(self, experience: TrainingReference, levels: Array) -> None:
         self.experience, self.count = experience, len(experience.gains)
         self.muscles = experience.amplitudes & (experience.gains > 0)
         self.levels = levels[:: len(levels) // _MOST_NEW + 1]
-        self.known = experience.moments[:: len(experience.moments) // _MOST_KNOWN + 1]
+        self.known = experience.vectors[:: len(experience.vectors) // _MOST_KNOWN + 1]
         self.coarse = gross_gain(experience, levels)
         self.tolerance = experience.tolerance(len(levels))
         self.unmoved, self.unchanged = np.arange(self.count), np.ones(self.count)
         self.plain = self._scored("", self.unmoved, self.unchanged)
         own = self._features(self.unmoved, self._everywhere(self.coarse))
-        new, old = (_ends(z[:, : self.count][:, self.muscles]) for z in (own, experience.moments))
+        new, old = (_ends(z[:, : self.count][:, self.muscles]) for z in (own, experience.vectors))
         rest, peak = new - old
         self.ends_agree = bool(
             rest * peak > 0
@@ -225,7 +227,7 @@ class _Search:
         gains: Array,
         known: NDArray[np.float32] | None = None,
     ) -> Explanation:
-        known = self.experience.moments if known is None else known
+        known = self.experience.vectors if known is None else known
         distance = nearest(self._features(sources, gains), known)[0].mean()
         cost = distance + _UNEQUAL * max(np.log(gains[self.muscles]).std() - _NEARLY_EQUAL, 0)
         return Explanation(cause, sources, gains, float(distance), float(cost))

@@ -7,10 +7,10 @@ import numpy as np
 import scipy
 
 from myofuse.model.frontend import Frames
+from myofuse.model.monitor.amplitudes import AmplitudeExtractor
+from myofuse.model.monitor.clocks import LIMIT, Offset, measure_offset
 from myofuse.model.protocol import Estimates
 from myofuse.model.training import Prepared, TrainingData
-from myofuse.model.trust.clocks import LIMIT, Offset, measure_offset
-from myofuse.model.trust.gauge import Gauge
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import warn
 from myofuse.signals.recording import Recording
@@ -42,7 +42,11 @@ class Timing:
 
     @classmethod
     def measure(
-        cls, estimates: Sequence[Estimates], trials: Prepared, gauge: Gauge, data: TrainingData
+        cls,
+        estimates: Sequence[Estimates],
+        trials: Prepared,
+        gauge: AmplitudeExtractor,
+        data: TrainingData,
     ) -> "Timing":
         """Time estimates of the first trials, and warn if the clocks are off."""
         rate = trials.frontend.rate
@@ -78,7 +82,7 @@ def opening(trials: Sequence[Frames], rate: float) -> list[Frames]:
     return kept
 
 
-def check_clocks(gauge: Gauge, data: TrainingData) -> Offset | None:
+def check_clocks(gauge: AmplitudeExtractor, data: TrainingData) -> Offset | None:
     """Warn of each group of targets whose clock is off, and return the most doubtful offset."""
     names = [channel.name for channel in gauge.estimator.frontend.channels]
     if not (emg := [i for i, name in enumerate(names) if name in data.roles.emg]):

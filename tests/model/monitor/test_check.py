@@ -6,7 +6,7 @@ import pytest
 
 import myofuse as mf
 from myofuse.datasets import inject_fault, load_grip, load_knee, simulate_gait
-from tests.model.trust.sittings import EMG, QUICK, TURNED, changed, coverage, fitted, trial, walk
+from tests.model.monitor.sessions import EMG, QUICK, TURNED, changed, coverage, fitted, trial, walk
 from tests.support import assert_close, push_in_chunks
 
 quietly = pytest.mark.filterwarnings("ignore::myofuse.MyofuseWarning")

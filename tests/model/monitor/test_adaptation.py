@@ -7,7 +7,7 @@ import pytest
 
 import myofuse as mf
 from myofuse.datasets import inject_fault, load_grip
-from tests.model.trust.sittings import (
+from tests.model.monitor.sessions import (
     EMG,
     QUICK,
     TURNED,
@@ -115,7 +115,7 @@ def test_day_after_day_the_corrections_compose_and_the_experience_stays_bounded(
         change = {"gains": np.exp(rng.normal(0, 0.4, 6)), "order": np.roll(range(6), day)}
         model = model.adapt(changed(trial(day), **change))
         assert error(model, changed(trial(9), **change)) < 1.3 * error(fitted("envelope"), trial(9))
-    assert len(model.experience.moments) == 1024
+    assert len(model.experience.vectors) == 1024
 
 
 @quietly

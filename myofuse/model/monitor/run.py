@@ -3,18 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from myofuse.filters.fault import Fault
 from myofuse.model.frontend import Frames
+from myofuse.model.monitor.diagnosis import NO_EXPERIENCE, diagnose, explained, likely_change
+from myofuse.model.monitor.electrodes import commonest_fault, failures
+from myofuse.model.monitor.explanation import Explanation, is_lively
+from myofuse.model.monitor.monitor import MonitoredEstimator
+from myofuse.model.monitor.reference import MOMENT_SECONDS
+from myofuse.model.monitor.verdict import Finding, Verdict
 from myofuse.model.protocol import Estimates, Estimator
-from myofuse.model.trust.diagnosis import NO_EXPERIENCE, diagnose, explained, likely_change
-from myofuse.model.trust.electrodes import commonest_fault, failures
-from myofuse.model.trust.experience import MOMENT_SECONDS
-from myofuse.model.trust.explanation import Explanation, is_lively
-from myofuse.model.trust.verdict import Finding, Verdict
-from myofuse.model.trust.watch import Watched
 from myofuse.signals.arrays import Array, Mask
 from myofuse.signals.recording import Recording
 
@@ -26,10 +27,10 @@ _CONFIRMING_SECONDS, _FADING_SECONDS = 0.5, 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Inspection:
+class Run:
     """One recording's way through a model."""
 
-    runtime: Watched
+    runtime: MonitoredEstimator
     recording: Recording
     frames: Frames
     estimates: Estimates
@@ -37,7 +38,9 @@ class Inspection:
     start: float
 
     @classmethod
-    def run(cls, runtime: Watched, recording: Recording) -> "Inspection":
+    def of(
+        cls, runtime: MonitoredEstimator, recording: Recording, shared: dict[Any, Any] | None = None
+    ) -> "Run":
         """Estimate a whole recording."""
         frames, start = runtime.frontend.run(recording)
         return cls(runtime, recording, frames, *runtime.follow(frames, None)[:2], start)
@@ -61,23 +64,24 @@ class Inspection:
         arriving = ((faults != 0) & (faults != Fault.DROPOUT)).any(axis=0)
         return np.asarray(arriving[self.runtime.present_correction.sources])
 
-    def rescaled(self) -> "Inspection":
+    def rescaled(self) -> "Run":
         """Return the inspection of the recording with the change that `misled` undone."""
         runtime, change = self.runtime, self._hidden_change
         assert change is not None
         means = runtime.raw_means([runtime.as_trained(self.recording)])
-        return Inspection.run(runtime.moved(change.sources, change.gains, means), self.recording)
+        return Run.of(runtime.moved(change.sources, change.gains, means), self.recording)
 
     def objections(self, *, thorough: bool = False) -> tuple[Finding, ...]:
         """Return the findings on the sitting, leaving failed sensors aside.
 
         If `thorough`, a model with no experience is asked for its scale even without a fault.
         """
-        asked = self.misled or (thorough and self.runtime.experience is None)
+        asked = self.misled or (thorough and self.runtime.reference is None)
         if asked and (change := self._hidden_change):
             return explained(change, self.runtime.muscles, self.runtime.wiring)
         return self._verdict.findings or self._excursions()
 
+    @cached_property
     def verdict(self) -> Verdict:
         """Return all that can be said of the recording."""
         findings = list(self.objections(thorough=True))
@@ -100,13 +104,13 @@ class Inspection:
     @cached_property
     def _hidden_change(self) -> Explanation | None:
         """The change of gains that shows once sensor health is out of the way."""
-        runtime, experience = self.runtime, self.runtime.experience
+        runtime, experience = self.runtime, self.runtime.reference
         corrected = runtime.as_trained(self.recording)
         if experience is None:
             gain = remembered_gain(runtime.estimator, [corrected])
             gains = np.where(runtime.muscles, gain, 1.0)
             return Explanation("scale", np.arange(len(gains)), gains) if gain != 1 else None
-        levels = experience.observe(runtime.gauge.read_unguarded(corrected)[0])[0]
+        levels = experience.observe(runtime.extractor.read_unguarded(corrected)[0])[0]
         found = likely_change(experience, levels, runtime.wiring.movable)
         if found is None or found.cause == "scale":
             return found
@@ -115,7 +119,7 @@ class Inspection:
 
     def _excursions(self) -> tuple[Finding, ...]:
         """Find estimates far outside the training range, which may be too brief for other signs."""
-        runtime, experience = self.runtime, self.runtime.experience
+        runtime, experience = self.runtime, self.runtime.reference
         if experience is None:
             return ()
         targets, correction = runtime.roles.targets, runtime.present_correction
@@ -155,7 +159,7 @@ class Inspection:
 
     @cached_property
     def _verdict(self) -> Verdict:
-        experience = self.runtime.experience
+        experience = self.runtime.reference
         if experience is None:
             return Verdict(notes=(NO_EXPERIENCE,))
         times = self.start + experience.frames_of(len(self.moments)) / experience.rate
@@ -166,7 +170,7 @@ class Inspection:
         return self._judged_between(failed, times) if failed else verdict
 
     def _judged(self, moments: Array, times: Array) -> Verdict:
-        experience, wiring = self.runtime.experience, self.runtime.wiring
+        experience, wiring = self.runtime.reference, self.runtime.wiring
         assert experience is not None
         whole = diagnose(experience, moments, wiring)
         parts = round(len(moments) * MOMENT_SECONDS / _PART_SECONDS)

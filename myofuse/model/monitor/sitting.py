@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from myofuse.model.calibration import Calibration
+from myofuse.model.monitor.matching import Order
+from myofuse.model.monitor.monitor import MonitoredEstimator
+from myofuse.model.monitor.run import Run
 from myofuse.model.protocol import Estimates
-from myofuse.model.trust.inspection import Inspection
-from myofuse.model.trust.matching import Order
-from myofuse.model.trust.watch import Watched
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.recording import Recording
@@ -66,13 +66,13 @@ class Move:
 class Sitting:
     """Calibration recordings for a model, whose targets are in the model's units."""
 
-    def __init__(self, runtime: Watched, recordings: Sequence[Recording]) -> None:
+    def __init__(self, runtime: MonitoredEstimator, recordings: Sequence[Recording]) -> None:
         self.runtime, self.recordings = runtime, recordings
         self.present = [runtime.as_trained(recording) for recording in recordings]
         self.means = runtime.raw_means(self.present)
         self.nothing = Move(np.arange(len(self.means)), np.ones(len(self.means)))
 
-    def after(self, move: Move) -> Watched:
+    def after(self, move: Move) -> MonitoredEstimator:
         """Return the runtime with a further change."""
         if move.changes_nothing:
             return self.runtime
@@ -92,7 +92,7 @@ class Sitting:
     @cached_property
     def readings(self) -> list[tuple[Array, Array]]:
         """For each trial, the gauge's readings and their times."""
-        runs = [self.runtime.gauge.read_unguarded(recording) for recording in self.present]
+        runs = [self.runtime.extractor.read_unguarded(recording) for recording in self.present]
         return [(x, start + np.arange(len(x)) / self.runtime.frontend.rate) for x, start in runs]
 
     @cached_property
@@ -124,8 +124,8 @@ class Sitting:
 
     def estimates(self, move: Move) -> list[Recording]:
         """Return each trial's estimates after a change, under the targets' names."""
-        runtime, found = replace(self.after(move), experience=None), []
-        for run in (Inspection.run(runtime, recording) for recording in self.recordings):
+        runtime, found = replace(self.after(move), reference=None), []
+        for run in (Run.of(runtime, recording) for recording in self.recordings):
             columns = run.estimates.values.reshape(len(run.estimates.values), -1).T
             signals = (Signal(y, runtime.frontend.rate, start=run.start) for y in columns)
             found.append(Recording(dict(zip(runtime.roles.targets, signals, strict=True))))
@@ -135,10 +135,10 @@ class Sitting:
         """Return a move with its estimates. `by_half` is the move as learned without each half."""
         estimates, targets = [], []
         for half, own in zip(self.halves, by_half or (move, move), strict=True):
-            runtime = replace(self.after(own), experience=None)
+            runtime = replace(self.after(own), reference=None)
             for trial, start, stop in half:
                 recording = self.recordings[trial]
-                run = Inspection.run(runtime, recording.between(start - _RUN_UP_SECONDS, stop))
+                run = Run.of(runtime, recording.between(start - _RUN_UP_SECONDS, stop))
                 values = run.estimates.values
                 times = run.start + np.arange(len(values)) / runtime.frontend.rate
                 y = np.where(times[:, None] >= start, self.targets(recording, times), np.nan)

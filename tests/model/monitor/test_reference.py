@@ -3,21 +3,21 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 import myofuse as mf
-from myofuse.model.trust.experience import nearest
-from myofuse.model.trust.inspection import Inspection
+from myofuse.model.monitor.reference import nearest
+from myofuse.model.monitor.run import Run
 from myofuse.signals.archive import write_archive
-from tests.model.trust.sittings import fitted, trial
+from tests.model.monitor.sessions import fitted, trial
 from tests.support import assert_close
 
 
 def test_the_kernel_agrees_with_pandas_and_scipy():
     runtime = fitted()._runtime
-    run, experience = Inspection.run(runtime, trial(2)), runtime.experience
-    readings = pd.DataFrame(runtime.gauge.read(run.frames))
+    run, experience = Run.of(runtime, trial(2)), runtime.reference
+    readings = pd.DataFrame(runtime.extractor.read(run.frames))
     means = [readings.ewm(alpha=1 - np.exp(-0.02 / s), ignore_na=True).mean() for s in (0.1, 0.5)]
     levels = np.hstack(means)[experience.frames_of(len(run.moments))]
     assert_close(run.moments[:, :-2], levels)
-    distances = cdist(experience.features(levels), experience.moments).min(axis=1) / np.sqrt(12)
+    distances = cdist(experience.features(levels), experience.vectors).min(axis=1) / np.sqrt(12)
     assert_close(run.moments[:, -2], distances, 1e-5)
 
 
@@ -34,7 +34,11 @@ def test_what_is_kept_of_a_long_training_with_many_channels_is_small(tmp_path):
     model = mf.fit({**wide, "force": long["force"]}, target="force", emg="emg*", recipe="envelope")
     experience = model.experience
     assert (
-        sum(x.nbytes for x in (experience.moments, experience.outcomes, experience.reaches)) < 145e3
+        sum(
+            x.nbytes
+            for x in (experience.vectors, experience.outcomes, experience.held_out_distances)
+        )
+        < 145e3
     )
     write_archive(experience, tmp_path / "experience")
     assert (tmp_path / "experience").stat().st_size < 150e3
