@@ -7,6 +7,8 @@ import typer
 
 import myofuse as mf
 from myofuse.cli import options
+from myofuse.cli.fit import Full
+from myofuse.cli.shells import echo
 
 
 def adapt(
@@ -19,8 +21,9 @@ def adapt(
     block: options.Block = None,
     encoding: options.Encoding = None,
     offset: options.Offset = 0.0,
+    full: Full = False,
 ) -> None:
-    """Adapt a model to a new sitting from a short calibration, save it and print its summary.
+    """Adapt a model to a new session from a short calibration, save it and print its summary.
 
     About ten seconds with the target will do. Without the target, only a unit, a gain or the
     channels' order can be corrected.
@@ -33,4 +36,4 @@ def adapt(
             [options.moved_back(trial, model.targets, offset) for trial in trials]
         )
     adapted.save(output)
-    typer.echo(f"{adapted.summary()}\n\nWrote {output}")
+    echo(f"{adapted.summary(full=full)}\n\nWrote {output}")

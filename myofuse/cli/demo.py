@@ -9,6 +9,7 @@ import myofuse as mf
 from myofuse.cli import options
 from myofuse.cli.compare import check_folder, show_comparison
 from myofuse.cli.plot import draw, save_figure
+from myofuse.cli.shells import echo
 
 _RECIPE = "potluri2013"
 _RIVAL = "auto-fast"  # the whole of auto would first have to compile much more
@@ -23,7 +24,7 @@ def demo(
 ) -> None:
     """Estimate grip force from simulated EMG: fit on one trial, and test on another."""
     check_folder(output)
-    typer.echo(
+    echo(
         f"Fitting on one simulated {_SECONDS} s grip trial, and testing on another.\n"
         "Simulated data is no evidence of accuracy on real recordings.\n"
         "A first run also compiles its inner loops, which adds to the fit times.\n"
@@ -37,4 +38,4 @@ def demo(
     title = f"Simulated grip: force from EMG by {result.best}, on a trial that it never saw"
     save_figure(draw(test, test.match("emg*"), estimate, title=title), output / "estimate.png")
     show_comparison(result, output)
-    typer.echo(f"Wrote {output / 'estimate.png'}")
+    echo(f"Wrote {output / 'estimate.png'}")

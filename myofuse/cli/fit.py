@@ -7,6 +7,11 @@ import typer
 
 import myofuse as mf
 from myofuse.cli import options
+from myofuse.cli.shells import echo
+
+Full = Annotated[
+    bool, typer.Option("--full", help="Print the whole summary, with weights and equations.")
+]
 
 
 def fit(
@@ -27,6 +32,7 @@ def fit(
     block: options.Block = None,
     encoding: options.Encoding = None,
     offset: options.Offset = 0.0,
+    full: Full = False,
 ) -> None:
     """Fit a model to recordings, save it and print its summary."""
     options.check_output(output, files)
@@ -36,4 +42,4 @@ def fit(
         trials = [trial.shift(roles["target"], -offset) for trial in trials]
         model = mf.fit(trials, **roles, recipe=recipe)
     model.save(output)
-    typer.echo(f"{model.summary()}\n\nWrote {output}")
+    echo(f"{model.summary(full=full)}\n\nWrote {output}")

@@ -7,6 +7,7 @@ import typer
 
 import myofuse as mf
 from myofuse.cli import options
+from myofuse.cli.shells import echo
 from myofuse.signals.errors import InvalidValueError
 
 
@@ -45,4 +46,4 @@ def predict(
             channels |= {f"{name}_low": low[name], f"{name}_high": high[name]}
     mf.write(output, channels)
     names = ", ".join(model.targets)
-    typer.echo(f"Wrote {output}: {estimates.duration:g} s of {names} at {model.rate:g} Hz")
+    echo(f"Wrote {output}: {estimates.duration:g} s of {names} at {model.rate:g} Hz")

@@ -7,6 +7,7 @@ import typer
 
 import myofuse as mf
 from myofuse.cli import options
+from myofuse.cli.shells import echo
 
 _ALL_FILES = "(all)"
 
@@ -41,7 +42,7 @@ def score(
         scores[_ALL_FILES] = model.score(trials.values())
     table = pd.concat(scores, names=["file"]).reset_index()
     table.insert(2, "unit", model.units * len(scores))
-    typer.echo(file_table(table))
+    echo(file_table(table))
     if output is not None:
         write_table(output, table)
-        typer.echo(f"\nWrote {output}")
+        echo(f"\nWrote {output}")

@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 from myofuse.signals.arrays import Array, as_vector, positive, runs, within
 from myofuse.signals.errors import InvalidTypeError, InvalidValueError
 from myofuse.signals.signal import Signal
+from myofuse.signals.units import same_unit
 
 Series: TypeAlias = Signal | ArrayLike | Sequence[Signal | ArrayLike]
 
@@ -202,7 +203,7 @@ def _listed(series: Series) -> list[Signal | ArrayLike]:
 
 def _aligned(measured: Signal | ArrayLike, estimate: Signal | ArrayLike) -> _Trial:
     if isinstance(measured, Signal) and isinstance(estimate, Signal):
-        if measured.unit and estimate.unit and measured.unit.casefold() != estimate.unit.casefold():
+        if not same_unit(measured.unit, estimate.unit):
             raise InvalidValueError(
                 f"The measurement is in {measured.unit!r} but the estimate in {estimate.unit!r}."
             )

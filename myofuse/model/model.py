@@ -12,7 +12,6 @@ import numpy as np
 
 from myofuse.filters.fault import Fault
 from myofuse.model.calibration import Calibration
-from myofuse.model.frontend import unit_factor
 from myofuse.model.metrics import score
 from myofuse.model.monitor.adaptation import adapt
 from myofuse.model.monitor.correction import Correction
@@ -34,6 +33,7 @@ from myofuse.signals.recording import Recording, as_recording
 from myofuse.signals.signal import Signal
 from myofuse.signals.storable import storable
 from myofuse.signals.threads import one_blas_thread
+from myofuse.signals.units import unit_factor
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from myofuse.analysis.explanation import Explanation
+    from myofuse.model.shaping import Shaping
 
 
 @storable("recipes.Model")
@@ -73,6 +74,8 @@ class Model:
         The range into which each target that wraps is brought.
     changes : tuple of str
         What the latest `adapt` changed, in sentences.
+    release : str
+        The version of myofuse that fitted it; empty in older files.
     """
 
     recipe: str
@@ -85,6 +88,7 @@ class Model:
     timing: Timing | None = None
     turns: dict[str, AngleWrap] = field(default_factory=dict)
     changes: tuple[str, ...] = ()
+    release: str = ""
 
     @property
     def rate(self) -> float:
@@ -281,8 +285,14 @@ class Model:
             )
         return Stream(self._runtime, calibration=self.calibration, wait=wait, level=level)
 
-    def summary(self) -> str:
-        """Describe the model: its inputs, its error, its equations and its weights."""
+    def summary(self, *, full: bool = False) -> str:
+        """Describe the model in a few lines: its inputs, its error and its delay.
+
+        Parameters
+        ----------
+        full : bool
+            Also give its parts, with their weights and equations.
+        """
         pairs = zip(self.targets, self.units, strict=True)
         lines = [
             f"Model of {', '.join(f'{name} [{unit}]' if unit else name for name, unit in pairs)}",
@@ -296,7 +306,8 @@ class Model:
             lines.insert(3, f"Not used: {', '.join(unused)}")
         if self.changes:
             lines += ["", *self.changes]
-        return "\n".join([*lines, "", str(self.estimator)])
+        parts = str(self.estimator)
+        return "\n".join([*lines, "", parts if full else parts.partition("\n\n")[0]])
 
     def explain(self, recordings: Recordings) -> Explanation:
         """Say what the model has learned of each input: importance, gain, delay and bandwidth.
@@ -321,11 +332,33 @@ class Model:
 
         return describe_methods(self)
 
-    def export(self, folder: PathLike, *, name: str = "model") -> Path:
-        """Write the model as C99 source for a device. See `myofuse.export.export_model`."""
+    def export(
+        self,
+        folder: PathLike,
+        *,
+        name: str = "model",
+        level: float = 0.9,
+        shaping: Shaping | None = None,
+    ) -> Path:
+        """Write the model as C99 for a microcontroller, and return the folder.
+
+        The C gives the estimates, intervals and faults of `stream`, in single precision. The folder
+        also gets an example program, a self-test, a CMake file and a README. A model with a part
+        that cannot be exported is refused, and no other file in the folder is overwritten.
+
+        Parameters
+        ----------
+        folder : str or Path
+        name : str
+            The prefix of the files and of every C name.
+        level : float
+            The share of the samples that the interval should hold.
+        shaping : Shaping, optional
+            Adds a command to each estimate.
+        """
         from myofuse.export import export_model
 
-        return export_model(self, folder, name=name)
+        return export_model(self, folder, name=name, level=level, shaping=shaping)
 
     def save(self, path: PathLike) -> None:
         """Write the model to a file, atomically. `load` reads it."""

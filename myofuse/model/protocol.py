@@ -34,6 +34,8 @@ class Estimates:
         A `myofuse.filters.Fault` for each of the front end's channels.
     verdict : callable, optional
         Returns what `Model.check` would say at the last frame. `Model` supplies it.
+    widening : ndarray, shape (n,), optional
+        The part of `spread` that unfamiliar inputs have added, in quadrature. `Model` supplies it.
     """
 
     values: Array
@@ -41,6 +43,7 @@ class Estimates:
     spread: Array | None = None
     faults: NDArray[np.int8] | None = None
     verdict: Callable[[], Any] | None = None
+    widening: Array | None = None
 
     def faults_in(self, frames: Frames) -> NDArray[np.int8]:
         """Return `faults`, or the dropouts in `frames` if the estimator looks for none."""
@@ -50,8 +53,9 @@ class Estimates:
 class Estimator(Protocol):
     """A fitted recipe: a front end, and a step from its frames to estimates.
 
-    ``str(estimator)`` is the body of `Model.summary`. An estimator that cross-validates itself
-    offers the result as a `calibration` attribute, a `Calibration`.
+    ``str(estimator)`` is the body of the full `Model.summary`, and its first paragraph that of
+    the short one. An estimator that cross-validates itself offers
+    the result as a `calibration` attribute, a `Calibration`.
     """
 
     @property

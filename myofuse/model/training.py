@@ -12,7 +12,6 @@ from myofuse.model.frontend import (
     Frames,
     Frontend,
     Intake,
-    unit_factor,
 )
 from myofuse.model.roles import Roles
 from myofuse.model.training_checks import checked
@@ -22,6 +21,7 @@ from myofuse.signals.errors import InvalidTypeError, InvalidValueError
 from myofuse.signals.parts import require_filter
 from myofuse.signals.recording import Recording, as_recording
 from myofuse.signals.signal import Signal
+from myofuse.signals.units import unit_factor
 
 Recordings: TypeAlias = Mapping[str, Signal] | Iterable[Mapping[str, Signal]]
 _Result = TypeVar("_Result")

@@ -13,6 +13,7 @@ from myofuse.signals.errors import InvalidValueError, warn
 from myofuse.signals.recording import Recording
 from myofuse.signals.signal import Signal
 from myofuse.signals.storable import storable
+from myofuse.signals.units import angle_in, unit_symbol
 
 _STRAY_TARGET, _STRAY_INPUT = 5, 100  # in ranges of the other samples; EMG has honest spikes
 _STRAY_CODE = 0.5  # likewise, for a value that is spelt like a code
@@ -185,8 +186,8 @@ def _find_turn(name: str, trials: Sequence[Signal]) -> AngleWrap | None:
     measured = [t.values[np.isfinite(t.values)] for t in trials]
     values = np.concatenate(measured)
     period = next((p for p in (360.0, math.tau) if 0.9 * p < np.ptp(values) < 1.001 * p), 0.0)
-    unit = trials[0].unit.casefold()
-    if not period or (unit and not unit.startswith(("deg", "rad", "°", "º"))):
+    unit = trials[0].unit
+    if not period or (unit_symbol(unit) and not angle_in(unit)):
         return None
     steps = np.abs(np.concatenate([np.diff(x) for x in measured]))
     jumps = steps > 0.9 * period

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from myofuse.model.frontend import unit_factor
 from myofuse.model.monitor.diagnosis import factor_in_words
 from myofuse.model.roles import Names, as_names
 from myofuse.model.training import TrainingData
 from myofuse.model.training_checks import half_seconds
 from myofuse.signals.errors import warn
 from myofuse.signals.recording import Recording
+from myofuse.signals.units import unit_factor
 
 _COMPARED_SAMPLES = 1000  # of each channel
 _LIVELY = 2.0  # a trial's peak over its rest; a steady effort says nothing of the unit

@@ -13,6 +13,7 @@ from myofuse.model.trial_agreement import check_agreement
 from myofuse.recipes.catalogue import get_recipe
 from myofuse.recipes.describe import describe
 from myofuse.signals.threads import one_blas_thread
+from myofuse.signals.version import VERSION
 from myofuse.sysid.priors import inside_recipe
 
 
@@ -75,4 +76,5 @@ def fit_recipe(recipe: str | Recipe, data: TrainingData) -> Model:
         experience=TrainingReference.fit(gauge, data, calibration),
         timing=Timing.measure(estimates, trials, gauge, data),
         turns=data.turns,
+        release=VERSION,
     )

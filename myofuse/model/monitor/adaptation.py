@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from myofuse.model.calibration import Calibration
-from myofuse.model.frontend import Channel, unit_factor
+from myofuse.model.frontend import Channel
 from myofuse.model.monitor.choice import Choice, by_error, from_inputs
 from myofuse.model.monitor.diagnosis import factor_in_words, order_in_words
 from myofuse.model.monitor.monitor import MonitoredEstimator
@@ -18,6 +18,7 @@ from myofuse.model.training import TrainingData
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import InvalidValueError, warn
 from myofuse.signals.recording import Recording
+from myofuse.signals.units import unit_factor
 
 _CAUTION_SECONDS = 4.0  # a calibration's halves are more alike than the next trial will be
 _NARROW = 0.2  # of the target's standard deviation in training

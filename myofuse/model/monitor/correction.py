@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myofuse.model.calibration import Calibration
-from myofuse.model.frontend import Channel, Columns, Frames, Frontend, unit_factor
+from myofuse.model.frontend import Channel, Columns, Frames, Frontend
 from myofuse.model.protocol import Estimates
 from myofuse.model.training_checks import with_channels
 from myofuse.signals.arrays import Array
 from myofuse.signals.blocks import State
 from myofuse.signals.recording import Recording
 from myofuse.signals.storable import storable
+from myofuse.signals.units import unit_factor
 
 
 @storable("recipes.Correction")
@@ -92,7 +93,8 @@ class Correction:
         spread = np.ones(estimates.values.shape) if estimates.spread is None else estimates.spread
         members = {name: gains * y + offsets for name, y in estimates.members.items()}
         values, spread = gains * estimates.values + offsets, np.abs(gains) * spread
-        return Estimates(values, members, spread, estimates.faults, estimates.verdict)
+        widening = None if estimates.widening is None else np.abs(gains) * estimates.widening
+        return replace(estimates, values=values, members=members, spread=spread, widening=widening)
 
     def rescale_errors(self, errors: Calibration) -> Calibration:
         """Return the estimator's errors on that scale. The quantiles are relative, and stay."""

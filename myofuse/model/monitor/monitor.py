@@ -120,17 +120,22 @@ class MonitoredEstimator:
             own = Frames(frames.values[:, :width], frames.missing)
         plain, estimating = self.estimator.step(own, estimating)
         values, spread, faults, moments = plain.values, plain.spread, plain.faults, recent
+        widening = None
         if self.reference is not None:
             shape, memory = (len(values), -1), memory.copy()
             values = np.array(values, float, order="C")
             spread = np.ones(values.shape) if spread is None else np.array(spread, float, order="C")
             outputs = values.reshape(shape), spread.reshape(shape), memory
             moments = self._watch(np.ascontiguousarray(frames.values), *self.tables, *outputs)
+            own_spread = 1.0 if plain.spread is None else plain.spread
+            widening = np.sqrt(spread**2 - own_spread**2)
             if len(moments):
                 recent = np.concatenate((recent[len(moments) :], moments[-_RECENT_MOMENTS:]))
         if self._places is not None:
             faults = plain.faults_in(frames)[:, self._places]
-        estimates = Estimates(values, plain.members, spread, faults, partial(self._verdict, recent))
+        estimates = Estimates(
+            values, plain.members, spread, faults, partial(self._verdict, recent), widening
+        )
         if self.correction is not None and self.correction.rescales:
             estimates = self.correction.rescale(estimates)
         return estimates, moments, (estimating, memory, recent)

@@ -5,6 +5,20 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
+CAUSES = (
+    "scale",
+    "gain",
+    "order",
+    "effort",
+    "pattern",
+    "range",
+    "rest",
+    "fault",
+    "artefact",
+    "spectrum",
+)
+"""Every `Finding.cause`. A live run publishes them by number, so a new one goes at the end."""
+
 
 class Finding(str):
     """One objection to a recording: sentences that give the evidence, its cause and what to do.
