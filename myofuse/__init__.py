@@ -11,6 +11,7 @@ from myofuse.signals.version import VERSION
 
 if TYPE_CHECKING:
     from myofuse import (
+        analysis,
         datasets,
         evaluation,
         features,
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
         report,
         sysid,
     )
+    from myofuse.analysis import normalise
     from myofuse.datasets import read, write
     from myofuse.recipes import Model, find_offset, fit, load
     from myofuse.recipes.regressor import Regressor
@@ -35,6 +37,7 @@ __all__ = [
     "Recording",
     "Regressor",
     "Signal",
+    "analysis",
     "compare",
     "datasets",
     "evaluation",
@@ -45,6 +48,7 @@ __all__ = [
     "fusion",
     "live",
     "load",
+    "normalise",
     "read",
     "recipes",
     "report",
@@ -60,6 +64,7 @@ _HOMES = {
     "find_offset": "recipes",
     "fit": "recipes",
     "load": "recipes",
+    "normalise": "analysis",
     "read": "datasets",
     "write": "datasets",
 }

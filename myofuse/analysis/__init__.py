@@ -1,3 +1,5 @@
 """What is done before and after a fit: normalising, cycles, onsets and explaining a model."""
 
-__all__: list[str] = []
+from myofuse.analysis.normalising import normalise
+
+__all__ = ["normalise"]

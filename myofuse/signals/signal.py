@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from numbers import Real
@@ -21,6 +23,11 @@ TICK = 1e-6
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Signal:
     """An evenly sampled channel. It keeps a read-only copy of its values.
+
+    Arithmetic with a number gives a signal on the same clock: ``-knee``, ``90 - knee``,
+    ``mass * 9.81``, ``force / mvc`` and ``abs(emg)``. The unit is kept, so where a factor converts
+    it, name the new one: ``dataclasses.replace(mass * 9.81, unit="N")``. With an
+    array, or with a NumPy number on the left, the result is a plain array.
 
     Parameters
     ----------
@@ -104,6 +111,42 @@ class Signal:
         if not isinstance(time, Real) or math.isnan(time):
             raise InvalidValueError(f"start and stop must be times in seconds, not {time!r}.")
         return math.ceil(min(max((time - self.start) * self.rate - TICK, 0), len(self)))
+
+    def __neg__(self) -> Signal:
+        return replace(self, values=-self.values)
+
+    def __abs__(self) -> Signal:
+        return replace(self, values=np.abs(self.values))
+
+    def __add__(self, number: float) -> Signal:
+        return self._combined(operator.add, number)
+
+    def __sub__(self, number: float) -> Signal:
+        return self._combined(operator.sub, number)
+
+    def __rsub__(self, number: float) -> Signal:
+        return -self + number
+
+    def __mul__(self, number: float) -> Signal:
+        return self._combined(operator.mul, number)
+
+    def __truediv__(self, number: float) -> Signal:
+        if isinstance(number, Real) and number == 0:
+            raise InvalidValueError("A signal cannot be divided by 0.")
+        return self._combined(operator.truediv, number)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def _combined(self, operation: Callable[[Array, float], Array], number: float) -> Signal:
+        if isinstance(number, Signal):
+            raise InvalidTypeError(
+                "Two signals may have different clocks, so they cannot be combined as they are. "
+                "Write Signal(a.values - b.at(a.time), a.rate, start=a.start)."
+            )
+        if not isinstance(number, Real):
+            return NotImplemented  # type: ignore[no-any-return]  # an array then gives an array
+        return replace(self, values=operation(self.values, within("The number", number, -math.inf)))
 
     def __len__(self) -> int:
         return len(self.values)

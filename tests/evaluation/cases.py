@@ -13,6 +13,7 @@ import myofuse as mf
 from myofuse.recipes import get_recipe
 
 ROLES = {"target": "force", "emg": "emg*"}
+KNEES = ("1A", "1N", "2A", "3A", "3N", "4A", "4N", "5A", "5N")
 AWKWARD = ("_a $\\nope$ 腕", "<b>R&D</b>", "{{ 1 + 1 }} </title><i>$x^$")
 
 

@@ -161,6 +161,6 @@ def test_a_time_column_is_named_or_left_where_it_is_in_doubt():
     with pytest.raises(MyofuseError, match="known unit"):
         Recording.from_pandas(table)
     with pytest.raises(MyofuseError, match="known unit"):
-        Recording.from_pandas(table.rename(columns={"stamp": "t (min)"}), time="t (min)")
+        Recording.from_pandas(table.rename(columns={"stamp": "t (frames)"}), time="t (frames)")
     with pytest.raises(MyofuseError, match="Did you mean 'stamp'"):
         Recording.from_pandas(table, time="stamps")

@@ -68,3 +68,31 @@ def test_an_index_says_what_to_write_instead():
     with pytest.raises(TypeError, match=r"signal.values\[0:10\].*signal.between\(0, 10\)"):
         Signal([1, 2], 2)[0:10]
     assert not np.iterable(Signal([1, 2], 2))
+
+
+def test_arithmetic_with_a_number_keeps_the_clock_and_the_unit():
+    values = np.array([1.0, np.nan, -4.0])
+    signal = Signal(values, 2, "N", start=3)
+    for formula in (
+        lambda x: -x,
+        abs,
+        lambda x: 90 - x,
+        lambda x: 1 + x - 0.5,
+        lambda x: 2 * x * np.float32(3) / np.int64(4),
+    ):
+        assert formula(signal) == Signal(formula(values), 2, "N", start=3)
+
+
+def test_arithmetic_with_an_array_gives_an_array():
+    signal = Signal([1, 2], 2)
+    assert (signal - np.ones(2)).tolist() == [0, 1]
+    assert (np.ones(2) - signal).tolist() == [0, -1]
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [(lambda x: x - x, "clocks"), (lambda x: x / 0, "by 0"), (lambda x: x * np.nan, "number")],
+)
+def test_arithmetic_without_a_meaning_is_refused(formula, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        formula(Signal([1, 2], 2))
