@@ -1,4 +1,4 @@
-"""Tasks whose test trials differ from the training: in the sitting, or in the load."""
+"""Tasks whose test trials differ from the training: in the session, or in the load."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from benchmarks.accuracy.sets import SAME_DAY, sittings
+from benchmarks.accuracy.sets import SAME_DAY, sessions
 from benchmarks.accuracy.tasks import Task, Trial, cut, grid
 from myofuse import Signal
 
@@ -15,8 +15,8 @@ CALIBRATION_SECONDS = 10
 
 
 def _pairs(folder: str, is_pair: Callable[[str, str], bool]) -> Iterator[Task]:
-    """Train on all of an old sitting. The first test trial is for calibration, and not scored."""
-    found = {name: trials for name, trials in sittings(folder).items() if len(trials) > 1}
+    """Train on all of an old session. The first test trial is for calibration, and not scored."""
+    found = {name: trials for name, trials in sessions(folder).items() if len(trials) > 1}
     for old in found:
         for new in found:
             if old != new and is_pair(old, new):
@@ -72,7 +72,7 @@ def _weak(name: str) -> Iterator[Task]:
     return map(weaker_only, SAME_DAY[name]())
 
 
-OTHER_SITTING: dict[str, Callable[[], Iterator[Task]]] = {
+OTHER_SESSION: dict[str, Callable[[], Iterator[Task]]] = {
     "days": partial(_pairs, "push", lambda old, new: old == "L_day1" and new[0] == "L"),
     "postures": partial(_pairs, "push", lambda old, new: "e090" in old and old[0] == new[0]),
     "moved": partial(_pairs, "moved", lambda old, new: new == old.replace("p3", "p4")),

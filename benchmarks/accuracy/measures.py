@@ -85,7 +85,8 @@ def measure(task: Task, method: str, parts: Collection[str]) -> dict[str, Figure
         },
         "interval": lambda: {"cover": predict.coverage(task.test)},
         "faults": lambda: _under_faults(predict, task),
-        "sitting": lambda: _in_another_sitting(predict, task, method),
+        "session": lambda: _in_another_session(predict, task, method),
+        "person": lambda: _on_another_person(predict, task, method),
     }
     return {part: ways[part]() for part in parts}
 
@@ -140,8 +141,8 @@ def _under_faults(predict: Predictor, task: Task) -> Figures:
     return {fault: float(np.mean([error(name, fault) for name in emg])) / sound for fault in FAULTS}
 
 
-def _in_another_sitting(stale: Predictor, task: Task, method: str) -> Figures:
-    """Errors on a new sitting's later trials, after each way of using its first."""
+def _in_another_session(stale: Predictor, task: Task, method: str) -> Figures:
+    """Errors on a new session's later trials, after each way of using its first."""
     first, *later = task.test
     calibration = cut(first, 0, CALIBRATION_SECONDS)
 
@@ -170,6 +171,17 @@ def _in_another_sitting(stale: Predictor, task: Task, method: str) -> Figures:
         "late": float(stale.adapted(late)[1]),
         "doubted": float(doubted),
     }
+
+
+def _on_another_person(unchanged: Predictor, task: Task, method: str) -> Figures:
+    """Errors on a new person's later trials, with and without the calibration before them."""
+    calibration, *later = task.test
+    ways = {"stale": unchanged, "refit": fit(replace(task, train=[calibration]), method)}
+    if isinstance(unchanged, Fitted):
+        ways["adapted"] = unchanged.adapted(calibration)[0]
+    elif isinstance(unchanged, rivals.Network):
+        ways["adapted"] = unchanged.fine_tuned(calibration)
+    return {way: errors(predict, later)["error"] for way, predict in ways.items()}
 
 
 def _on_grid(estimate: mf.Signal | mf.Recording, times: np.ndarray) -> np.ndarray:

@@ -4,6 +4,8 @@ Neither is tuned to a set. They need the extra ``rivals``.
 """
 
 import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.signal import lfilter
@@ -87,38 +89,59 @@ def trees(task: Task) -> Predictor:
 def gru(task: Task) -> Predictor:
     """One layer of gated recurrent units, trained by AdamW on noisy crops of 3 s."""
     os.environ.setdefault("NPROC", "1")  # the size of XLA's pool of threads
-    import jax
-    import optax
+    features = _Features(task)
+    rng = np.random.default_rng(0)
+    y = np.vstack([targets(trial) for trial in task.train])
+    weights = _first_weights(len(features.mean), y.shape[1], rng)
+    network = Network(features, np.nanmean(y, axis=0), np.nanstd(y, axis=0), weights)
+    return network.trained(task.train, int(np.clip(len(y) / 20, 600, 2000)), 1e-2, rng)
 
-    features, rng = _Features(task), np.random.default_rng(0)
-    xs = [features(trial, grid(trial)) for trial in task.train]
-    ys = [targets(trial) for trial in task.train]
-    mean, scale = np.nanmean(np.vstack(ys), axis=0), np.nanstd(np.vstack(ys), axis=0)
-    ys = [(y - mean) / scale for y in ys]
-    steps = int(np.clip(sum(map(len, xs)) / 20, 600, 2000))
-    adam = optax.adamw(optax.cosine_decay_schedule(1e-2, steps), weight_decay=0.05)
-    optimiser, run = optax.chain(optax.clip_by_global_norm(1), adam), jax.jit(_run)
 
-    @jax.jit
-    def update(weights, state, x, y, known):
-        def loss(weights):
-            return (known * (run(weights, x) - y) ** 2).sum() / (known.sum() + 1)
+@dataclass(frozen=True)
+class Network:
+    """The GRU, as a `Predictor`. `mean` and `scale` standardise its targets."""
 
-        change, state = optimiser.update(jax.grad(loss)(weights), state, weights)
-        return optax.apply_updates(weights, change), state
+    features: _Features
+    mean: np.ndarray
+    scale: np.ndarray
+    weights: dict[str, np.ndarray]
 
-    weights = _first_weights(xs[0].shape[1], len(mean), rng)
-    state = optimiser.init(weights)
-    for _ in range(steps):
-        weights, state = update(weights, state, *_noisy_crops(xs, ys, rng))
+    def __call__(self, trial: Trial, times: np.ndarray) -> np.ndarray:
+        import jax
 
-    def predict(trial: Trial, times: np.ndarray) -> np.ndarray:
-        x = np.pad(
-            features(trial, times), ((0, -len(times) % 512), (0, 0))
-        )  # few shapes to compile
-        return np.asarray(run(weights, np.float32(x[:, None])))[: len(times), 0] * scale + mean
+        padding = -len(times) % 512  # leaves few shapes to compile
+        x = np.pad(self.features(trial, times), ((0, padding), (0, 0)))
+        y = np.asarray(jax.jit(_run)(self.weights, np.float32(x[:, None])))
+        return y[: len(times), 0] * self.scale + self.mean
 
-    return predict
+    def fine_tuned(self, calibration: Trial) -> "Network":
+        """The usual way to move a network to a new person: some more steps, and smaller ones."""
+        return self.trained([calibration], 200, 3e-3, np.random.default_rng(0))
+
+    def trained(
+        self, trials: Sequence[Trial], steps: int, learning_rate: float, rng: np.random.Generator
+    ) -> "Network":
+        import jax
+        import optax
+
+        xs = [self.features(trial, grid(trial)) for trial in trials]
+        ys = [(targets(trial) - self.mean) / self.scale for trial in trials]
+        adam = optax.adamw(optax.cosine_decay_schedule(learning_rate, steps), weight_decay=0.05)
+        optimiser = optax.chain(optax.clip_by_global_norm(1), adam)
+
+        @jax.jit
+        def update(weights, state, x, y, known):
+            def loss(weights):
+                return (known * (_run(weights, x) - y) ** 2).sum() / (known.sum() + 1)
+
+            change, state = optimiser.update(jax.grad(loss)(weights), state, weights)
+            return optax.apply_updates(weights, change), state
+
+        weights = self.weights
+        state = optimiser.init(weights)
+        for _ in range(steps):
+            weights, state = update(weights, state, *_noisy_crops(xs, ys, rng))
+        return replace(self, weights=weights)
 
 
 def _first_weights(width: int, outputs: int, rng: np.random.Generator) -> dict[str, np.ndarray]:

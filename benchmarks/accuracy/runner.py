@@ -69,7 +69,7 @@ def collect(jobs: Sequence[Job]) -> pd.DataFrame:
 def _work(job: Job) -> tuple[str, str]:
     label = f"{job.method} on {job.set}, {job.task.name}"
     try:
-        # Faults and changed sittings are meant to draw warnings.
+        # Faults and changed sessions are meant to draw warnings.
         with (
             threadpool_limits(1),
             warnings.catch_warnings(action="ignore", category=MyofuseWarning),

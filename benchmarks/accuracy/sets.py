@@ -1,4 +1,4 @@
-"""The public recordings, split into tasks whose training and test trials share a sitting.
+"""The public recordings, split into tasks whose training and test trials share a session.
 
 The sets grip, arm, ankle and knee come from `myofuse.datasets`, which can download them. The rest
 are read from the folder that MYOFUSE_DATA names; docs/contributing.md gives its layout.
@@ -18,7 +18,7 @@ from benchmarks.accuracy.baselines import highpass
 from benchmarks.accuracy.tasks import Task, Trial, channels, cut, grid
 from myofuse import Recording, datasets
 
-_SLOW = 2.0  # seconds of history for an angle, which follows the EMG more slowly than a force
+SLOW = 2.0  # seconds of history for an angle, which follows the EMG more slowly than a force
 
 
 def files(folder: str, pattern: str) -> list[Path]:
@@ -29,11 +29,11 @@ def files(folder: str, pattern: str) -> list[Path]:
     return found
 
 
-def sittings(folder: str) -> dict[str, list[Trial]]:
+def sessions(folder: str) -> dict[str, list[Trial]]:
     """The trials NAME_1.npz, NAME_2.npz… of each NAME."""
     found = defaultdict(list)
     for path in files(folder, "*.npz"):
-        found[path.stem.rpartition("_")[0]].append(_npz(path))
+        found[path.stem.rpartition("_")[0]].append(npz(path))
     return dict(found)
 
 
@@ -75,12 +75,14 @@ def ankle() -> Iterator[Task]:
 
 
 def knee() -> Iterator[Task]:
-    data = datasets.load_knee()
-    for recording in data.recordings:
-        rows = pd.DataFrame({name: pd.Series(s.values) for name, s in recording.items()})
-        x = rows.dropna().to_numpy()[:-50]  # the files' last rows are ragged
-        trial = channels("emg", x[:, :4], 1000) | channels("y", x[:, 4], 1000)
-        yield _split(recording.name, trial, 0.6, memory=_SLOW)
+    for recording in datasets.load_knee().recordings:
+        yield _split(recording.name, knee_trial(recording), 0.6, memory=SLOW)
+
+
+def knee_trial(recording: Recording) -> Trial:
+    rows = pd.DataFrame({name: pd.Series(s.values) for name, s in recording.items()})
+    x = rows.dropna().to_numpy()[:-50]  # the files' last rows are ragged
+    return channels("emg", x[:, :4], 1000) | channels("y", x[:, 4], 1000)
 
 
 def gait(gyroscopes: bool = False) -> Iterator[Task]:
@@ -109,7 +111,7 @@ def elbow() -> Iterator[Task]:
     for folder in files("elbow", "*_t1"):
         name = folder.name.removesuffix("_t1")
         first, second, third = (load(folder.with_name(f"{name}_t{k}")) for k in (1, 2, 3))
-        yield Task(name, [first, third], [second], memory=_SLOW)
+        yield Task(name, [first, third], [second], memory=SLOW)
 
 
 def fingers() -> Iterator[Task]:
@@ -117,21 +119,21 @@ def fingers() -> Iterator[Task]:
         with np.load(path) as file:
             starts = np.floor(file["cues"]) - 1
             tested = np.isin(file["repetition"], (2, 5, 7))  # Ninapro's own split
-        whole, train, test = _npz(path), [], []
+        whole, train, test = npz(path), [], []
         for span, is_test in zip(pairwise([*starts, None]), tested, strict=True):
             (test if is_test else train).append(cut(whole, *span))
-        yield Task(path.stem, train, test, memory=_SLOW, raw=False)
+        yield Task(path.stem, train, test, memory=SLOW, raw=False)
 
 
 def _alternating(folder: str, **options) -> Iterator[Task]:
-    for name, trials in sittings(folder).items():
+    for name, trials in sessions(folder).items():
         if len(trials) > 2:
             yield Task(name, trials[::2], trials[1::2], **options)
 
 
 def _halved(folder: str, **options) -> Iterator[Task]:
     for path in files(folder, "*.npz"):
-        whole = _npz(path)
+        whole = npz(path)
         middle = int(grid(whole)[-1] / 2)
         yield Task(path.stem, [cut(whole, 0, middle)], [cut(whole, middle)], **options)
 
@@ -147,7 +149,7 @@ def _trial(recording: Recording, emg: tuple[str, ...], target: str) -> Trial:
     return cut({new: recording[old] for new, old in names.items()}, 0)
 
 
-def _npz(path: Path) -> Trial:
+def npz(path: Path) -> Trial:
     with np.load(path) as file:
         emg = channels("emg", file["emg"], float(file["emg_rate"]))
         return emg | channels("y", file["y"], float(file["y_rate"]))
@@ -164,7 +166,7 @@ SAME_DAY: dict[str, Callable[[], Iterator[Task]]] = {
     "elbow": elbow,
     "push": partial(_alternating, "push"),
     "pinch": partial(_halved, "pinch"),
-    "wrist": partial(_alternating, "wrist", memory=_SLOW),
+    "wrist": partial(_alternating, "wrist", memory=SLOW),
     "fingers": fingers,
     "treadmill": partial(_halved, "treadmill", raw=False),
 }

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from benchmarks.accuracy.changes import OTHER_LOAD, OTHER_SITTING
+from benchmarks.accuracy.changes import OTHER_LOAD, OTHER_SESSION
 from benchmarks.accuracy.measures import FAULTS, LATE_SECONDS, geomean
+from benchmarks.accuracy.people import OTHER_PERSON
 from benchmarks.accuracy.sets import SAME_DAY
 from myofuse.recipes import recipe_names
 
@@ -114,7 +115,7 @@ def _faults(rows: pd.DataFrame) -> Iterator[str]:
     yield markdown(_text(cells, ".2f"))
 
 
-def _sittings(rows: pd.DataFrame) -> Iterator[str]:
+def _sessions(rows: pd.DataFrame) -> Iterator[str]:
     errors, trust = [], []
     for method, own in rows.groupby("method", sort=False):
         for way in (
@@ -126,7 +127,7 @@ def _sittings(rows: pd.DataFrame) -> Iterator[str]:
             trust.append(shares.rename(index=_TRUST).add_prefix(f"{_label(method)}: ", axis=0))
     cells = pd.concat(errors)
     cells["Mean"] = cells.apply(geomean, axis=1)
-    yield "RMSE over the target's standard deviation, on the new sitting's later trials."
+    yield "RMSE over the target's standard deviation, on the new session's later trials."
     yield markdown(_text(cells, ".3f", "min"))
     if trust:
         shares = pd.concat(trust).rename_axis("Share of")
@@ -134,10 +135,23 @@ def _sittings(rows: pd.DataFrame) -> Iterator[str]:
         yield markdown(_text(shares.assign(Mean=shares.mean(axis=1)), ".0%"))
 
 
+def _people(rows: pd.DataFrame) -> Iterator[str]:
+    errors = [
+        _by_set(own, way, geomean).add_suffix(f", {_WAYS[way]}", axis=0)
+        for method, own in rows.groupby("method", sort=False)
+        for way in ("stale", "adapted", "refit")
+        if way != "adapted" or method == "gru" or method not in _LABELS
+    ]
+    cells = pd.concat(errors)
+    cells["Mean"] = cells.apply(geomean, axis=1)
+    yield "RMSE over the target's standard deviation, on the person who was left out."
+    yield markdown(_text(cells, ".3f", "min"))
+
+
 _RIVALS = ("lagged", "trees", "gru")
 TABLES = {
     "errors": Table(
-        "The same sitting", "error", SAME_DAY, [*SAME_DAY],
+        "The same session", "error", SAME_DAY, [*SAME_DAY],
         ("plain", *_RIVALS, "auto-fast", "auto"), _errors,
     ),
     "intervals": Table("Intervals", "interval", SAME_DAY, [*SAME_DAY], ("auto",), _intervals),
@@ -145,9 +159,13 @@ TABLES = {
         "A failing electrode", "faults", SAME_DAY, ("grip", "arm", "knee", "gait"),
         (*_RIVALS, "auto"), _faults,
     ),
-    "sittings": Table(
-        "Another sitting", "sitting", OTHER_SITTING, [*OTHER_SITTING],
-        ("trees", "gru", "auto"), _sittings,
+    "sessions": Table(
+        "Another session", "session", OTHER_SESSION, [*OTHER_SESSION],
+        ("trees", "gru", "auto"), _sessions,
+    ),
+    "people": Table(
+        "Another person", "person", OTHER_PERSON, [*OTHER_PERSON],
+        ("lagged", "gru", "auto"), _people,
     ),
     "loads": Table(
         "Outside the training load", "error", OTHER_LOAD, [*OTHER_LOAD], (*_RIVALS, "auto"), _errors

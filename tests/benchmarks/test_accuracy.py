@@ -127,7 +127,7 @@ def test_calibration_mends_a_changed_gain(accuracy, tmp_path):
     for seed, (name, gain) in enumerate([("p3_1", 1), ("p3_2", 1), ("p4_1", 4), ("p4_2", 4)]):
         store(tmp_path / "moved", f"M01_{name}", *simulated(seed, 20, gain))
     _, printed = accuracy(
-        f"-t sittings -s moved -m lagged auto-fast --rows {tmp_path / 'rows.csv'}"
+        f"-t sessions -s moved -m lagged auto-fast --rows {tmp_path / 'rows.csv'}"
     )
     baseline, recipe = pd.read_csv(tmp_path / "rows.csv").itertuples()
     assert baseline.pooled < baseline.stale / 2
