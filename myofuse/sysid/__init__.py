@@ -37,7 +37,6 @@ from myofuse.sysid.levenberg_marquardt import Termination
 from myofuse.sysid.linear.arx import ARX, FIR
 from myofuse.sysid.linear.continuous import ContinuousModel
 from myofuse.sysid.linear.diagnostics import (
-    ParameterUncertainty,
     ResidualCheck,
     check_residuals,
     parameter_uncertainty,
@@ -54,6 +53,7 @@ from myofuse.sysid.muscle.activation import MuscleActivation
 from myofuse.sysid.muscle.hill import HillJoint, HillModel
 from myofuse.sysid.outputs import MultiOutputModel
 from myofuse.sysid.protocol import FittedModel, ModelFamily, load
+from myofuse.sysid.uncertainty import ParameterUncertainty
 
 __all__ = [
     "ARMAX",

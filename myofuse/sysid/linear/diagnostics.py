@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from myofuse.signals.arrays import Array, Trials, as_chunk, as_examples, probability, whole
+from myofuse.signals.arrays import Array, Trials, as_chunk, as_examples, whole
 from myofuse.signals.blocks import Block, run
 from myofuse.signals.errors import InvalidValueError
 from myofuse.sysid.linear.model import SHARING_POLES, LinearModel
@@ -21,6 +20,12 @@ from myofuse.sysid.linear.search.prediction_error import (
     prediction_weights,
 )
 from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials
+from myofuse.sysid.uncertainty import (
+    ParameterUncertainty,
+    autoregression,
+    covariance_of,
+    normal_quantile,
+)
 
 _LEAST_SQUARES_FAMILIES = ("OE", "FIR", "ARX", "ARMAX", "BoxJenkins")
 
@@ -96,7 +101,7 @@ def check_residuals(
     """
     from statsmodels.tsa.stattools import q_stat
 
-    lags, quantile = whole("lags", lags), _normal_quantile(level)
+    lags, quantile = whole("lags", lags), normal_quantile(level)
     stack, errors, weights = _errors_of(model, u, y, lags)
     if (count := int(weights.sum())) < 4 * (lags + 1):
         raise InvalidValueError(
@@ -111,7 +116,7 @@ def check_residuals(
     reach = max(lags, count // 10)  # smooth signals stay correlated far beyond the lags shown
     colour = _correlation(errors, errors, reach)
     spreads = [max(float(colour @ _correlation(x, x, reach)), 0) / count for x in inputs]
-    whitener, _ = _autoregression(errors[weights > 0])
+    whitener, _ = autoregression(errors[weights > 0])
     return ResidualCheck(
         lags=np.arange(-lags, lags + 1),
         autocorrelation=own,
@@ -124,57 +129,13 @@ def check_residuals(
     )
 
 
-@dataclass(frozen=True, eq=False)
-class ParameterUncertainty:
-    """A linear model's coefficients, and how well the training data fix them.
-
-    Attributes
-    ----------
-    names : tuple of str
-        Such as ``"b[0][1]"``, which is ``model.b[0][1]``.
-    values : ndarray, shape (coefficients,)
-    covariance : ndarray, shape (coefficients, coefficients)
-        Infinite on the diagonal for a coefficient that the data do not determine.
-    level : float
-        Confidence of the intervals.
-    """
-
-    names: tuple[str, ...]
-    values: Array
-    covariance: Array
-    level: float
-
-    @property
-    def standard_errors(self) -> Array:
-        """Shape (coefficients,)."""
-        return np.sqrt(self.covariance.diagonal())
-
-    @property
-    def intervals(self) -> Array:
-        """The lower and upper bounds, shape (coefficients, 2)."""
-        margins = _normal_quantile(self.level) * self.standard_errors
-        return np.column_stack([self.values - margins, self.values + margins])
-
-    @property
-    def table(self) -> Any:
-        """A pandas DataFrame with a row a coefficient: value, standard_error, low and high."""
-        import pandas as pd
-
-        low, high = self.intervals.T
-        columns = {"value": self.values, "standard_error": self.standard_errors}
-        return pd.DataFrame(columns | {"low": low, "high": high}, index=self.names)
-
-    def __str__(self) -> str:
-        return str(self.table)
-
-
 def parameter_uncertainty(
     model: LinearModel, u: Trials, y: Trials, *, level: float = 0.95
 ) -> ParameterUncertainty:
     """Return standard errors and intervals that allow for coloured errors.
 
-    The covariance is the sandwich ``(J'J)^-1 J' S J (J'J)^-1``, where S comes from an
-    autoregression of the errors (Ljung 1999, System Identification, section 9.2). It holds for
+    The covariance is the sandwich ``(J'J)^-1 J' S J (J'J)^-1``, where S comes from the
+    spectrum of the errors (Ljung 1999, System Identification, section 9.2). It holds for
     large samples and well-determined coefficients; a pole that a zero nearly cancels is neither.
 
     Parameters
@@ -186,17 +147,9 @@ def parameter_uncertainty(
     level : float
         Confidence of the intervals.
     """
-    _normal_quantile(level)
-    if (method := getattr(model, "method", type(model).__name__)) not in _LEAST_SQUARES_FAMILIES:
-        raise InvalidValueError(
-            f"Standard errors are known for {', '.join(_LEAST_SQUARES_FAMILIES)} models, "
-            f"not for {method}."
-        )
-    stack, fit = _standardised(model, u, y, 0)
-    tied, used = method in SHARING_POLES, prediction_weights(stack, fit) > 0
-    rows = prediction_slopes(stack, fit, tied=tied)[:, used]
-    stack.require(len(rows))
-    covariance = _sandwich(rows, prediction_errors(stack, fit)[used])
+    normal_quantile(level)
+    stack, fit, covariance = standardised_covariance(model, u, y)
+    tied = model.method in SHARING_POLES
 
     entries = []  # each row's name, value and unit
     for i, b in enumerate(model.b):
@@ -213,8 +166,21 @@ def parameter_uncertainty(
     return ParameterUncertainty(names, np.array(values), covariance * np.outer(units, units), level)
 
 
-def _normal_quantile(level: float) -> float:
-    return float(scipy.special.ndtri((1 + probability("level", level)) / 2))
+def standardised_covariance(
+    model: LinearModel, u: Trials, y: Trials
+) -> tuple[StackedTrials, LinearFit, Array]:
+    """Return the data, the model in its units, and the covariance of `prediction_slopes`' rows."""
+    if (method := getattr(model, "method", type(model).__name__)) not in _LEAST_SQUARES_FAMILIES:
+        raise InvalidValueError(
+            f"Standard errors are known for {', '.join(_LEAST_SQUARES_FAMILIES)} models, "
+            f"not for {method}."
+        )
+    stack, fit = _standardised(model, u, y, 0)
+    tied, used = method in SHARING_POLES, prediction_weights(stack, fit) > 0
+    rows = prediction_slopes(stack, fit, tied=tied)[:, used]
+    stack.require(len(rows))
+    errors = prediction_errors(stack, fit)[used]
+    return stack, fit, covariance_of(rows[..., None], errors[:, None], precision=1e-9)
 
 
 def _examples(model: Block, u: Trials, y: Trials) -> tuple[list[Array], list[Array]]:
@@ -269,20 +235,6 @@ def _correlation(later: Array, earlier: Array, lags: int) -> Array:
     return np.asarray(products[len(later) - 1 - lags : len(later) + lags] / size)
 
 
-def _autoregression(x: Array) -> tuple[Array, float]:
-    """Return the filter that whitens `x`, of the order that AIC picks, and the variance after."""
-    from statsmodels.tsa.stattools import acovf, levinson_durbin
-
-    if not x.any():
-        return np.ones(1), 0.0
-    most = max(min(40, len(x) // 20), 1)
-    covariances = acovf(x, demean=False, nlag=most)
-    _, _, _, variances, table = levinson_durbin(covariances, most, isacov=True)
-    variances = np.append(covariances[0], variances[1:])
-    order = int(np.argmin(len(x) * np.log(variances) + 2 * np.arange(most + 1)))
-    return np.append(1, -table[1 : order + 1, order]), float(variances[order])
-
-
 def _unrelated(errors: Array, x: Array, weights: Array, whitener: Array, lags: int) -> float:
     """Return the p-value of a regression of the errors on the input's past, both whitened."""
     from statsmodels.regression.linear_model import OLS
@@ -299,18 +251,3 @@ def _unrelated(errors: Array, x: Array, weights: Array, whitener: Array, lags: i
     if not basis.size:
         return 1.0
     return float(OLS(table[:, 0], np.column_stack([np.ones(len(basis)), basis])).fit().f_pvalue)
-
-
-def _sandwich(rows: Array, errors: Array) -> Array:
-    """Return the covariance of least-squares coefficients whose derivatives are `rows`."""
-    sizes = np.linalg.norm(rows, axis=1)
-    sizes[sizes == 0] = 1
-    left, singular, right = np.linalg.svd(rows / sizes[:, np.newaxis], full_matrices=False)
-    fixed = singular > 1e-9 * singular[0]
-    whitener, variance = _autoregression(errors)
-    coloured = scipy.signal.lfilter([1], whitener, right[fixed])
-    spread = (left[:, fixed] / singular[fixed] / sizes[:, np.newaxis]) @ coloured
-    covariance = spread @ spread.T * variance * len(errors) / (len(errors) - len(rows))
-    loose = np.flatnonzero(np.linalg.norm(left[:, ~fixed], axis=1) > 1e-4)
-    covariance[loose, loose] = np.inf
-    return np.asarray(covariance)
