@@ -42,13 +42,13 @@ from myofuse.sysid.linear.diagnostics import (
     parameter_uncertainty,
 )
 from myofuse.sysid.linear.model import LinearModel
-from myofuse.sysid.linear.n4sid import N4SID
+from myofuse.sysid.linear.n4sid import N4SID, StateSpace
 from myofuse.sysid.linear.oe import OE
 from myofuse.sysid.linear.orders import OrderSearch
 from myofuse.sysid.linear.responses import FrequencyResponse, TimeResponse
 from myofuse.sysid.linear.sippy import ARMAX, BoxJenkins
 from myofuse.sysid.linear.spectral import Spectral, SpectralModel, Spectrum
-from myofuse.sysid.linear.state_space import StateSpaceModel
+from myofuse.sysid.linear.state_space import ContinuousStateSpace, StateSpaceModel
 from myofuse.sysid.muscle.activation import MuscleActivation
 from myofuse.sysid.muscle.hill import HillJoint, HillModel
 from myofuse.sysid.outputs import MultiOutputModel
@@ -66,6 +66,7 @@ __all__ = [
     "SVR",
     "BoxJenkins",
     "ContinuousModel",
+    "ContinuousStateSpace",
     "Curve",
     "DeadZone",
     "DiscriminantModel",
@@ -106,6 +107,7 @@ __all__ = [
     "SpectralModel",
     "Spectrum",
     "Spline",
+    "StateSpace",
     "StateSpaceModel",
     "Termination",
     "TimeResponse",

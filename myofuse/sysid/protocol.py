@@ -3,6 +3,7 @@
 import reprlib
 from contextvars import ContextVar
 from importlib import import_module
+from pathlib import Path
 from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
@@ -115,8 +116,9 @@ class ModelBase:
     ) -> Array:
         """Return the estimate of each y(t) from u up to t and the measured y up to t − `horizon`.
 
-        It is MATLAB's ``predict``. Only `ARX`, `ARMAX`, `BoxJenkins`, `N4SID` and `NARX` model
-        their errors; for the others, past outputs tell nothing, and this is the free run.
+        It is MATLAB's ``predict``. Only `ARX`, `ARMAX`, `BoxJenkins`, `N4SID`, `StateSpace` and
+        `NARX` model their errors; for the others, past outputs tell nothing, and this is the free
+        run.
 
         Parameters
         ----------
@@ -140,6 +142,16 @@ class ModelBase:
     def save(self, path: PathLike) -> None:
         """Write the model alone to a file, which `myofuse.sysid.load` reads. It holds no pickle."""
         write_archive(self, path)
+
+    def export(self, folder: PathLike, *, name: str = "model") -> Path:
+        """Write the free run as C99 for a microcontroller, and return the folder.
+
+        `name` is the prefix of the files and of every C name. Linear, block-oriented, `NARX` and
+        `Recurrent` models export; one that cannot is refused, with what to use instead.
+        """
+        from myofuse.export import export_model
+
+        return export_model(self, folder, name=name)
 
     def _free_run(self, u: Array, initial: Initial) -> Array:
         if initial is None:
