@@ -9,6 +9,7 @@ import typer
 
 import myofuse as mf
 from myofuse.cli import options
+from myofuse.cli.shells import echo
 
 
 def info(
@@ -27,7 +28,7 @@ def info(
     channels = [_describe(name, signal) for name, signal in recording.items()]
     if as_json:
         summary = {"file": recording.name, "duration": round(recording.duration, 9)}
-        typer.echo(json.dumps(summary | {"channels": channels, "notes": recording.notes}, indent=2))
+        echo(json.dumps(summary | {"channels": channels, "notes": recording.notes}, indent=2))
     else:
         _show(recording, channels)
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
 import signal
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +16,7 @@ import typer
 
 import myofuse as mf
 from myofuse.cli import options
+from myofuse.cli.shells import echo, printable
 from myofuse.signals.errors import InvalidValueError
 
 if TYPE_CHECKING:
@@ -34,7 +37,9 @@ def live(
     ],
     source: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="An LSL stream to read. By default, found by label."),
+        typer.Option(
+            metavar="NAME", help="An LSL stream, by name or source id. By default, found by label."
+        ),
     ] = None,
     labels: Annotated[
         str | None,
@@ -47,8 +52,16 @@ def live(
     publish: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="The LSL stream to publish: myofuse, or none with --replay."
+            metavar="NAME",
+            help="The LSL stream to publish: myofuse, or none with --replay, --stdout or --udp.",
         ),
+    ] = None,
+    stdout: Annotated[
+        bool, typer.Option("--stdout", help="Print each estimate as a line of JSON.")
+    ] = False,
+    udp: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Send each estimate as a datagram of doubles."),
     ] = None,
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep the run in a new .csv file.")
@@ -92,7 +105,8 @@ def live(
         device = LSLSource(
             source or (), labels=options.split_names(labels), rate=rate, timeout=timeout
         )
-        publish = "myofuse" if publish is None else publish
+        if publish is None and udp is None and not stdout:
+            publish = "myofuse"
     elif source or labels:
         raise InvalidValueError("--replay takes the place of --source and --labels. Give either.")
     else:
@@ -101,6 +115,8 @@ def live(
         model,
         device,
         publish=publish,
+        udp=udp,
+        json_lines=sys.stdout if stdout else None,
         record=record,
         shaping=shaping,
         wait=wait,
@@ -108,16 +124,28 @@ def live(
         duration=duration,
     )
     if replay is None:
-        typer.echo(f"Looking for {', '.join(model.inputs)} on LSL", err=True)
+        echo(f"Looking for {', '.join(model.inputs)} on LSL", err=True)
     try:
         with run, _on_interrupt(run.stop), _status_line() as show:
             published = f", published as {publish!r}" if publish else ""
-            typer.echo(f"Estimating from {device}{published}. Ctrl-C stops.", err=True)
+            echo(f"Estimating from {device}{published}. Ctrl-C stops.", err=True)
+            if udp is not None:
+                echo(_datagram_line(udp, model, shaped=shaping is not None), err=True)
             for update in run:
                 show(run, model, update)
     except KeyboardInterrupt:  # while it was still looking for the device
         pass
-    typer.echo(_closing_line(run, record))
+    except BrokenPipeError:  # the reader of --stdout has ended, and Python's last flush would fail
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    echo(_closing_line(run, record), err=stdout)
+
+
+def _datagram_line(address: str, model: mf.Model, *, shaped: bool) -> str:
+    from myofuse.live.outputs import output_columns
+    from myofuse.live.publishers import Datagrams
+
+    names = Datagrams.layout(output_columns(model, shaped=shaped))
+    return f"Each datagram to {address} holds {len(names)} doubles: {', '.join(names)}."
 
 
 def _shaping(when_lost: str | None, **texts: str | None) -> Shaping | None:
@@ -157,7 +185,9 @@ def _status_line() -> Iterator[Callable[[LiveRun, mf.Model, Update], None]]:
     from rich.live import Live
     from rich.text import Text
 
-    console, shown, told = Console(stderr=True), (-math.inf, ""), ""
+    console = Console(stderr=True)
+    shown = (-math.inf, "")  # when, and the state
+    told = False  # why check objects
     period = _REDRAW_SECONDS if console.is_terminal else _LOG_SECONDS
 
     def show(run: LiveRun, model: mf.Model, update: Update) -> None:
@@ -165,18 +195,21 @@ def _status_line() -> Iterator[Callable[[LiveRun, mf.Model, Update], None]]:
         state = _state(run, model, update)
         if run.seconds < shown[0] + period and state == shown[1]:
             return
-        shown, text = (run.seconds, state), _status(run, model, update, state)
+        shown = (run.seconds, state)
+        text = _status(run, model, update, state)
         if console.is_terminal:
             style = "" if state == "ok" else "yellow"
-            line.update(Text(text, style, no_wrap=True, overflow="ellipsis"), refresh=True)
+            line.update(
+                Text(printable(text), style, no_wrap=True, overflow="ellipsis"), refresh=True
+            )
         else:
-            typer.echo(text, err=True)
+            echo(text, err=True)
         doubted = run.verdict is not None and not run.verdict.ok
         if doubted and not told:
-            console.print(told := str(run.verdict), markup=False, highlight=False)
-        told = told if doubted else ""
+            console.print(printable(run.verdict), markup=False, highlight=False)
+        told = doubted
 
-    with Live(console=console, auto_refresh=False, transient=True) as line:
+    with Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False) as line:
         yield show
 
 
@@ -187,7 +220,8 @@ def _state(run: LiveRun, model: mf.Model, update: Update) -> str:
         return "the source is gone; waiting for it"
     codes = zip(model.inputs, update.faults[-1].tolist(), strict=True)
     notes = [f"{name} {Fault(code).name.lower()}" for name, code in codes if code]
-    doubts = ["check objects"] if run.verdict is not None and not run.verdict.ok else []
+    findings = () if run.verdict is None else run.verdict.findings
+    doubts = [f"check objects ({finding.cause})" for finding in findings[:1]]
     return ", ".join(doubts + notes) or "ok"
 
 

@@ -1,7 +1,8 @@
 """Devices in and out: running a model in real time, and shaping its estimate for control.
 
-Start at `run`, whose `LiveRun` moves samples from a `source` through a model's stream. `lsl`
-speaks the Lab Streaming Layer, `outputs` names what is published, and `recorder` keeps a run.
+Start at `run`, whose `LiveRun` moves samples from a `source`, such as one of `lsl`, through a
+model's stream. `continuity` sees it through outages, `outputs` names what is published,
+`publishers` send it, and `recorder` keeps a run.
 """
 
 from myofuse.live.lsl import LSLSource

@@ -22,6 +22,18 @@ class Description:
     labels: tuple[str, ...]
     units: tuple[str, ...]
     host: str = ""
+    source_id: str = ""
+    kind: str = ""
+
+    @property
+    def title(self) -> str:
+        """The stream's name, and the source id that tells it from a namesake."""
+        has_own_id = self.source_id not in ("", self.name)
+        return (
+            f"{self.name!r} with the source id {self.source_id!r}"
+            if has_own_id
+            else repr(self.name)
+        )
 
     def column(self, name: str) -> int | None:
         """Return the channel of that name, whatever its case or a closing unit in brackets."""
@@ -63,16 +75,14 @@ def match_channels(
             )
         if len(found) > 1:
             raise InvalidValueError(
-                f"The streams {[streams[i].name for i, _ in found]} each have a channel labelled "
-                f"{channel.name!r}. Name the one to use (--source), or stop the other."
+                f"The streams {' and '.join(streams[i].title for i, _ in found)} each have a "
+                f"channel labelled {channel.name!r}. Give the name or the source id of the one to "
+                "use (--source), or stop the other."
             )
         ((i, column),) = found
         _check(channel, streams[i], column)
         columns[i][channel.name] = column
         unchecked += [channel] if unit_symbol(channel.unit) and not streams[i].unit(column) else []
-    used = [stream.name for stream, own in zip(streams, columns, strict=True) if own]
-    if len(set(used)) < len(used):
-        raise InvalidValueError(f"The streams {used} share a name. Give each device its own.")
     if unchecked:
         listed = ", ".join(f"{channel.name} in {channel.unit}" for channel in unchecked)
         warn(f"The stream states no unit, so it is taken to be as in training: {listed}.")

@@ -1,12 +1,29 @@
 """The columns that a live run publishes and records."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from myofuse.model.model import Model
+from myofuse.model.monitor.verdict import Finding
 from myofuse.model.stream import Update
 from myofuse.signals.arrays import Array
+
+# Numbered from 1. Receivers are built on these numbers, so a new cause goes at the end.
+_CAUSES = (
+    "scale",
+    "gain",
+    "order",
+    "effort",
+    "pattern",
+    "range",
+    "rest",
+    "fault",
+    "artefact",
+    "spectrum",
+)
+_OTHER_CAUSE = 99
 
 
 class Column(NamedTuple):
@@ -36,3 +53,11 @@ def output_rows(update: Update, ok: float) -> Array:
     return np.column_stack(
         [update.values, update.low, update.high, *command, update.faults, verdict]
     )
+
+
+def cause_code(findings: Sequence[Finding]) -> int:
+    """Return the number of the first finding's cause, or 0 if there is no finding."""
+    if not findings:
+        return 0
+    cause = findings[0].cause
+    return _CAUSES.index(cause) + 1 if cause in _CAUSES else _OTHER_CAUSE

@@ -1,4 +1,8 @@
+import json
+import socket
+import struct
 import sys
+from unittest.mock import Mock
 
 import pytest
 from typer.testing import CliRunner
@@ -18,6 +22,7 @@ def model(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pylsl", None)  # so that no test here can reach a network
     model = mf.fit(TRIAL, target="force", emg="emg*", recipe="envelope").calibrate(TRIAL)
     model.save("m.myofuse")
+    monkeypatch.setattr("myofuse.live.source.time", Mock(monotonic=lambda: 0))  # no waiting
     mf.write("trial.csv", TRIAL.between(0, 0.5))
     return model
 
@@ -33,6 +38,27 @@ def test_a_replay_needs_no_lsl_and_records_the_shaped_estimate(model):
     shaping = Shaping(limits=(-1, 3), dead_band=0.5, max_rate=9)
     expected = shaping.apply(model.predict(TRIAL.between(0, 0.5)))
     assert_close(mf.read("r.csv")["force_command"].values, expected.values)
+
+
+def test_lines_of_json_and_datagrams_hold_the_estimates_and_the_reason_to_doubt_them(model):
+    loud = {name: mf.Signal(1000 * TRIAL[name].values, 2000) for name in model.inputs}
+    mf.write("loud.csv", loud)
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        receiver.settimeout(30)
+        result = live(f"--replay loud.csv --stdout --udp 127.0.0.1:{receiver.getsockname()[1]}")
+        datagrams = [struct.unpack("<10d", receiver.recv(999)) for _ in range(150)]
+    faults = [f"{name}_fault" for name in model.inputs]
+    fields = ["time", "force", "force_low", "force_high", *faults, "check_ok", "check_cause"]
+    assert f"10 doubles: count, {', '.join(fields)}." in result.stderr
+    lines = [json.loads(line, parse_constant=pytest.fail) for line in result.stdout.splitlines()]
+    assert list(lines[0]) == [*fields, "check_reason"]
+    assert [line["force"] for line in lines] == pytest.approx(model.predict(loud).values)
+    assert [d[:8] for d in datagrams] == [(i, *[*x.values()][:7]) for i, x in enumerate(lines)]
+    assert (lines[0]["check_ok"], lines[0]["check_reason"]) == (None, None)
+    assert (lines[-1]["check_ok"], lines[-1]["check_cause"]) == (False, "scale")
+    assert "times" in lines[-1]["check_reason"]
+    assert datagrams[-1][-2:] == (0, 1)
 
 
 def test_the_status_names_a_fault():

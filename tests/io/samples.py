@@ -1,5 +1,6 @@
 """Samples to put in files, and the checks that every binary reader must pass."""
 
+import struct
 import tracemalloc
 import warnings
 
@@ -50,3 +51,7 @@ def assert_damage_is_contained(file, *, tries=80, seed=0):
     file.write_bytes(whole)
     assert mf.signals.FileFormatError in outcomes
     assert peak < 2**29  # the limit on filling gaps allows nearly this much
+
+
+def xdf_chunk(tag, content):
+    return struct.pack("<BIH", 4, len(content) + 2, tag) + content

@@ -8,6 +8,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 _ENTER = ["unshare", "--net", "--map-root-user", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
+CLOCK_AHEAD = ["unshare", "--time", "--monotonic", "1000"]  # as another computer's may be
 WHY_NOT = "LSL runs only in a network namespace with nothing but loopback, and none can be made"
 
 
@@ -19,11 +20,21 @@ def available():
         return False
 
 
+@functools.cache
+def has_other_clocks():
+    return subprocess.run([*_ENTER, *CLOCK_AHEAD, "true"], capture_output=True).returncode == 0
+
+
+def command(module, function, *arguments):
+    """Return the command that calls a function with str arguments."""
+    code = f"import sys, {module} as m; m.{function}(*sys.argv[1:])"
+    return [sys.executable, "-c", code, *map(str, arguments)]
+
+
 def call(module, function, *arguments):
     """Call a function in a new process and namespace, with str arguments. Return what it prints."""
-    code = f"import sys, {module} as m; m.{function}(*sys.argv[1:])"
-    command = [*_ENTER, sys.executable, "-c", code, *map(str, arguments)]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=300)
+    whole = [*_ENTER, *command(module, function, *arguments)]
+    done = subprocess.run(whole, cwd=ROOT, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stdout + done.stderr[-4000:]
     return done.stdout
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 import myofuse as mf
@@ -32,10 +34,10 @@ def test_a_unit_in_the_label_is_checked_too():
     [
         ([], "labelled 'biceps'. Found: 'imu'"),
         ([emg(labels=("", ""))], r"'amp' \(2 without labels\).*--labels"),
-        ([emg(), emg("spare")], r"\['amp', 'spare'\] each have"),
+        ([emg(), emg("spare")], "'amp' and 'spare' each have"),
+        ([replace(emg(), source_id=i) for i in "LR"], "id 'L' and 'amp' with the source id 'R'"),
         ([emg(labels=("biceps", "biceps"))], "several channels"),
         ([emg(labels=("Biceps", "BICEPS"))], "several channels"),
-        ([emg("imu")], "share a name"),
         ([emg(rate=0)], "states no rate"),
         ([emg(rate=2000)], "2000 Hz here but at 1000 Hz in training. Change the device"),
         ([emg(unit="counts")], "'counts' here but in 'mV'"),

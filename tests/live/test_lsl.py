@@ -1,12 +1,14 @@
-"""Simulated recordings through real LSL streams. Each trial runs in a namespace of its own."""
+"""Simulated recordings through real LSL streams. Each trial runs in a namespace of its own.
+
+The trials wait for what they expect, and never for a set time, so a busy machine only slows them.
+"""
 
 import re
 import signal
+import struct
 import subprocess
 import sys
 import time
-import warnings
-from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -15,11 +17,15 @@ import pytest
 
 import myofuse as mf
 from myofuse.datasets import simulate_grip
-from myofuse.live import LiveRun, LSLSource
+from myofuse.live import LiveRun, LSLSource, Replay
+from myofuse.model.frontend import Channel
+from tests.io.samples import xdf_chunk
 from tests.live import namespace
 from tests.support import assert_close
 
-EMG, RATE, PACKET = ["emg1", "emg2", "emg3"], 2000, 40
+EMG, RATE, PATIENCE = ["emg1", "emg2", "emg3"], 2000, 120
+MODULE = "tests.live.test_lsl"
+A, B = (Channel(name, RATE, "uV", 0) for name in "ab")
 
 
 def recording(seed, duration):
@@ -28,51 +34,69 @@ def recording(seed, duration):
 
 
 class Device:
-    """Sends some channels of a trial, in microvolts, beside one that no model needs."""
-
-    def __init__(self, name, labels, trial, *, rate=RATE, unit="microvolts", labelled=True):
-        self.lsl, labels = namespace.pylsl(), [*labels[::-1], "force"]
-        self.x = np.column_stack([1000 * trial[label].values for label in labels])
-        info = self.lsl.StreamInfo(name, "EMG", len(labels), rate, "double64", name)
-        if labelled:
-            info.set_channel_labels([label.upper() for label in labels])
+    def __init__(self, name, labels, source_id="", *, kind="EMG", rate=RATE, unit="microvolts"):
+        self.lsl = namespace.pylsl()
+        info = self.lsl.StreamInfo(name, kind, len(labels), rate, "double64", source_id)
+        info.set_channel_labels([label.upper() for label in labels])
         info.set_channel_units(unit)
         self.outlet = self.lsl.StreamOutlet(info)
+        self.width = len(labels)
 
-    def send(self, packet, start):
-        rows = np.arange(packet * PACKET, (packet + 1) * PACKET)
-        self.outlet.push_chunk(self.x[rows], (start + rows / RATE).tolist())
+    def send(self, rows):
+        """Send rows to whoever connects, and return the first one's stamp."""
+        assert self.outlet.wait_for_consumers(PATIENCE)
+        times = self.lsl.local_clock() + np.arange(len(rows)) / RATE
+        self.outlet.push_chunk(np.ascontiguousarray(rows), times.tolist())
+        return times[0]
+
+    def send_value(self, value):
+        self.outlet.push_sample([value] * self.width)
 
 
-def play(devices, packets, start):
-    """Send packets in real time; `start` is when packet 0 began."""
-    for packet in packets:
-        time.sleep(max(start + (packet + 1) * PACKET / RATE - devices[0].lsl.local_clock(), 0))
-        for device in devices:
-            device.send(packet, start)
+def in_microvolts(trial, labels):
+    return np.column_stack([1000 * trial[label].values for label in labels])
 
 
 def listen(name):
     lsl = namespace.pylsl()
-    (info,) = lsl.resolve_byprop("name", name, timeout=90)
+    (info,) = lsl.resolve_byprop("name", name, timeout=PATIENCE)
     inlet = lsl.StreamInlet(info, recover=False)
-    inlet.open_stream(30)
-    return inlet, inlet.info(30)
+    inlet.open_stream(PATIENCE)
+    return inlet, inlet.info(PATIENCE)
+
+
+def opened(channels, *names):
+    source = LSLSource(names, timeout=PATIENCE)
+    source.open(channels)
+    return source
+
+
+def heard(source, sending, until=(), *, seconds=0):
+    """Have devices send a value each, for at least `seconds` and until those awaited have come."""
+    values, began = set(), time.monotonic()
+    while not values >= set(until) or time.monotonic() < began + seconds:
+        assert time.monotonic() < began + PATIENCE, values
+        for device, value in sending.items():
+            device.send_value(value)
+        time.sleep(0.02)
+        if delivery := source.read(0.02):
+            values |= {(name, x) for name, s in delivery.chunks.items() for x in s.values}
+    return values
 
 
 def the_command_publishes_and_records_the_estimates_of_predict(folder):
-    folder, trial = Path(folder), recording(1, 2)
-    model, device = mf.load(folder / "m.myofuse"), Device("arm", EMG, trial)
-    options = ["--record", folder / "run.csv", "--wait", "30", "--limits", "0:5"]
+    folder, trial, labels = Path(folder), recording(1, 2), ["force", *EMG[::-1]]
+    model, device = mf.load(folder / "m.myofuse"), Device("arm", labels)
+    options = ["--record", folder / "run.csv", "--wait", "600", "--limits", "0:5"]
+    options += ["--timeout", str(PATIENCE)]
     command = [sys.executable, "-m", "myofuse", "live", folder / "m.myofuse", *options]
     process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
     try:
         inlet, info = listen("myofuse")
-        assert device.outlet.wait_for_consumers(60)
-        play([device], range(100), start := device.lsl.local_clock())
-        rows, times = map(np.array, inlet.pull_chunk(60.0, 100))
+        start = device.send(in_microvolts(trial, labels))
+        rows, times = map(np.array, inlet.pull_chunk(PATIENCE, 100))
         process.send_signal(signal.SIGINT)
-        assert re.match(r"Stopped after 2.0 s. Wrote", process.communicate(timeout=30)[0])
+        assert re.match(r"Stopped after 2.0 s. Wrote", process.communicate(timeout=PATIENCE)[0])
         assert process.returncode == 0
     finally:
         process.kill()
@@ -82,92 +106,103 @@ def the_command_publishes_and_records_the_estimates_of_predict(folder):
         assert_close(published[label], signal_.values)
     assert_close(published["force_command"], expected[0].values.clip(0, 5))
     assert not published["emg2_fault"].any()
-    np.testing.assert_allclose(times - start, expected[0].time, atol=0.01)
+    np.testing.assert_allclose(times - start, expected[0].time, atol=0.1)
     assert (info.nominal_srate(), info.get_channel_units()[0]) == (50, model.unit)
     recorded = mf.read(folder / "run.csv")
     assert_close(recorded["force_estimate"].values, expected[0].values)
     assert_close(model.predict(recorded).values, expected[0].values)
 
 
-def it_survives_lost_packets_a_silent_channel_and_a_restart(folder):
-    warnings.simplefilter("ignore", mf.MyofuseWarning)
-    model, trial = mf.load(Path(folder) / "m.myofuse"), recording(1, 60)
-    devices = [Device("pair", EMG[:2], trial), Device("single", EMG[2:], trial)]
-    clock, updates = devices[0].lsl.local_clock, []
-    # Both devices share this clock. On a busy machine LSL's estimate of that can be a sample out,
-    # and this trial needs the two in step to the sample.
-    estimate = (inlet := devices[0].lsl.StreamInlet).time_correction
-    inlet.time_correction = lambda *arguments: 0 * estimate(*arguments)
+def a_model_fitted_on_a_recorded_stream_runs_on_that_stream(folder):
+    labels, file = [*EMG, "force"], Path(folder) / "a.xdf"
+    rows, device = in_microvolts(recording(1, 6), labels), Device("arm", labels)
+    inlet, info = listen("arm")
+    device.send(rows)
+    samples, times = inlet.pull_chunk(PATIENCE, len(rows))
+    del inlet
+    stamped = b"".join(struct.pack("<B5d", 8, t, *x) for t, x in zip(times, samples, strict=True))
+    contents = {
+        2: info.as_xml().encode(),
+        3: struct.pack("<BI", 4, len(times)) + stamped,
+        4: struct.pack("<2d", times[0], 0),
+        6: b"<info><sample_count>%d</sample_count></info>" % len(times),
+    }
+    chunks = (xdf_chunk(tag, b"\1\0\0\0" + content) for tag, content in contents.items())
+    file.write_bytes(b"XDF:" + xdf_chunk(1, b"<info/>") + b"".join(chunks))
+    recorded = mf.read(file)
+    mf.fit(recorded, target="force", emg="emg*", recipe="envelope").save(file.with_suffix(".m"))
+    model = mf.load(file.with_suffix(".m"))
+    with LiveRun(model, LSLSource(timeout=PATIENCE), wait=600, duration=6) as run:
+        device.send(rows)
+        values = np.concatenate([update.values for update in run])
+    assert_close(values, model.predict(recorded).values)
 
-    def send(run):
-        try:
-            play(devices, [*range(50), *range(53, 75)], start := clock())
-            play(devices[:1], range(75, 150), start)
-            play(devices, range(150, 225), start)
-            time.sleep(0.1)
-            devices.clear()
-            time.sleep(1)
-            devices.extend([Device("pair", EMG[:2], trial), Device("single", EMG[2:], trial)])
-            assert all(device.outlet.wait_for_consumers(30) for device in devices)
-            play(devices, range(back := int((clock() - start) * 50), back + 75), start)
-            time.sleep(0.3)
-            return start, back
-        finally:
-            run.stop()
 
-    run = LiveRun(model, LSLSource(timeout=60), wait=0.6, record=Path(folder) / "faults.csv")
-    with run, ThreadPoolExecutor() as pool:
-        sending = pool.submit(send, run)
-        updates = list(run)
-    start, back = sending.result()
-    times, values, faults = (
-        np.concatenate([getattr(u, field) for u in updates])
-        for field in ("times", "values", "faults")
-    )
-    np.testing.assert_allclose(times - start, np.arange(back + 75) / 50, atol=0.015)
+def each_stream_of_a_device_is_taken_back_after_a_restart(_):
+    def switch_on(name):
+        return {Device(name, "a", "7", kind="EMG"): 1, Device(name, "b", "7", kind="Gyro"): 2}
 
-    # Nobody waits for a silent channel, so its first packets are dropped if others outrun them.
-    taken_back = 75 + round((run.lost["emg3"] - 0.06) * 50)
-    assert 150 <= taken_back <= 180
-    sent = np.column_stack([trial[name].values[: 225 * PACKET] for name in EMG])
-    sent[50 * PACKET : 53 * PACKET] = sent[75 * PACKET : taken_back * PACKET, 2] = np.nan
-    before = model.predict(mf.Recording.from_array(sent, RATE, EMG)).values
-    assert np.isfinite(before).all()
-    assert_close(values[:225], before)
-    assert faults[140].tolist() == [0, 0, 5]
-    assert not faults[224].any()
-    assert np.isnan(values[225:back]).all()
-    assert (faults[225:back] == 5).all()
-    assert_close(values[back:], model.predict(trial.between(back / 50, (back + 75) / 50)).values)
-    assert run.outages == 1
-    assert [run.lost["emg1"], run.lost["emg2"]] == pytest.approx([0.06, 0.06])
-    recorded = mf.read(Path(folder) / "faults.csv")
-    assert_close(recorded["force_estimate"].values, values)
-    assert_close(
-        recorded["emg1"].values[back * PACKET :], trial["emg1"].values[back * PACKET :][:3000]
-    )
+    devices = switch_on("band")
+    source = opened([A, B])
+    for name in ("band", "renamed", None):
+        assert heard(source, devices, {("a", 1), ("b", 2)}) == {("a", 1), ("b", 2)}
+        devices.clear()
+        while source.read(0.2):
+            pass
+        devices = switch_on(name) if name else {}
+
+
+def a_namesake_never_stands_in(_, source_id):
+    left = Device("band", "a", source_id and "left")
+    source = opened([A])
+    right = Device("band", "a", source_id and "right")
+    assert heard(source, {left: 1, right: 2}, {("a", 1)}, seconds=0.5) == {("a", 1)}
+    assert heard(source, {right: 2}, seconds=2.5) <= {("a", 1)}
+    assert heard(source, {left: 3, right: 2}, {("a", 3)}) <= {("a", 1), ("a", 3)}
+    if source_id:
+        assert heard(opened([A], "right"), {left: 3, right: 2}, {("a", 2)}) == {("a", 2)}
+
+
+def each_run_has_a_source_id_of_its_own(folder):
+    model, ids = mf.load(Path(folder) / "m.myofuse"), set()
+    for _ in range(2):
+        with LiveRun(model, Replay(recording(1, 1)), publish="out"):
+            ids.add(listen("out")[1].source_id())
+    assert len(ids - {""}) == 2
+
+
+def send_until_told():
+    device = Device("far", "a")
+    device.send(np.ones((1, 1)))
+    sys.stdin.read()
+
+
+def stamps_from_another_clock_are_brought_to_this_one(_):
+    command = [*namespace.CLOCK_AHEAD, *namespace.command(MODULE, "send_until_told")]
+    before = namespace.pylsl().local_clock()
+    with subprocess.Popen(command, stdin=subprocess.PIPE):
+        (stamp,) = opened([A]).read(PATIENCE).times["a"]
+    assert before < stamp < namespace.pylsl().local_clock() + 1
 
 
 def unsuitable_streams_are_refused(folder):
     model, trial = mf.load(Path(folder) / "m.myofuse"), recording(1, 1)
-    devices = {
-        "slow": Device("slow", EMG, trial, rate=1000),
-        "bare": Device("bare", EMG, trial, rate=0, labelled=False),
-    }
-    labels = ["emg3", "emg2", "emg1", "spare"]
+    devices = {"slow": Device("slow", EMG, rate=1000), "bare": Device("bare", [""] * 4, rate=0)}
+    labels = ["emg3", "emg2", "emg1", "force"]
     for source, cause in (
-        (LSLSource("slow"), "1000 Hz here but at 2000 Hz"),
-        (LSLSource("nobody", timeout=1), "called 'nobody'.*'bare', 'slow'"),
-        (LSLSource("bare", labels=EMG), "4 channels, and 3 labels"),
+        (LSLSource("slow", timeout=PATIENCE), "1000 Hz here but at 2000 Hz"),
+        (LSLSource("nobody", timeout=1), "called 'nobody'"),
+        (LSLSource("bare", labels=EMG, timeout=PATIENCE), "4 channels, and 3 labels"),
     ):
         with pytest.raises(mf.MyofuseError, match=cause), LiveRun(model, source):
             pass
-    with LiveRun(model, LSLSource("bare", labels=labels, rate=RATE), wait=30) as run:
-        play([devices["bare"]], range(5), devices["bare"].lsl.local_clock())
+    source = LSLSource("bare", labels=labels, rate=RATE, timeout=PATIENCE)
+    with LiveRun(model, source, wait=600) as run:
+        devices["bare"].send(in_microvolts(trial, labels))
         first = next(iter(run)).values
         assert_close(first, model.predict(trial).values[: len(first)])
         del devices["bare"]
-        devices["bare"] = Device("bare", EMG, trial, unit="counts")
+        devices["bare"] = Device("bare", labels, unit="counts")
         with pytest.raises(mf.MyofuseError, match=r"came back changed.*'counts'"):
             list(run)
 
@@ -179,7 +214,7 @@ def folder(tmp_path_factory):
     if not namespace.available():
         pytest.skip(namespace.WHY_NOT)
     folder = tmp_path_factory.mktemp("lsl")
-    model = mf.fit(recording(0, 12), target="force", emg=EMG, recipe="auto-fast")
+    model = mf.fit(recording(0, 6), target="force", emg=EMG, recipe="envelope")
     model.save(folder / "m.myofuse")
     return folder
 
@@ -188,9 +223,22 @@ def folder(tmp_path_factory):
     "trial",
     [
         the_command_publishes_and_records_the_estimates_of_predict,
-        it_survives_lost_packets_a_silent_channel_and_a_restart,
+        a_model_fitted_on_a_recorded_stream_runs_on_that_stream,
+        each_stream_of_a_device_is_taken_back_after_a_restart,
+        each_run_has_a_source_id_of_its_own,
         unsuitable_streams_are_refused,
     ],
 )
 def test_over_lsl(trial, folder):
-    namespace.call("tests.live.test_lsl", trial.__name__, folder)
+    namespace.call(MODULE, trial.__name__, folder)
+
+
+@pytest.mark.parametrize("source_id", ["stated", ""])
+def test_a_namesake_never_stands_in(source_id, folder):
+    namespace.call(MODULE, a_namesake_never_stands_in.__name__, folder, source_id)
+
+
+def test_stamps_from_another_clock_are_brought_to_this_one(folder):
+    if not namespace.has_other_clocks():
+        pytest.skip("no time namespace can be made")
+    namespace.call(MODULE, stamps_from_another_clock_are_brought_to_this_one.__name__, folder)

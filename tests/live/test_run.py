@@ -64,6 +64,15 @@ def second(start):
     return list(map(Delivery, x, ends))
 
 
+def packets(rows, size):
+    """The trial's rows as a device sends them: `size` at a time, stamped, and else nothing."""
+    x = np.column_stack([TRIAL[name].values for name in EMG])
+    deliveries = []
+    for places in np.reshape(rows, (-1, size)):
+        deliveries += [None] * (size // 20 - 1) + [Delivery(x[places], places / 1000)]
+    return deliveries
+
+
 def joined(updates, field):
     return np.concatenate([getattr(update, field) for update in updates])
 
@@ -113,6 +122,51 @@ def test_an_outage_is_nan_and_then_the_model_starts_afresh(
     assert_close(model.predict(recorded.between(1 + blanks / 50)).values, alone)
 
 
+@pytest.mark.parametrize("size", [200, 300, 1000])
+def test_long_packets_are_no_outages(model, clock, size):
+    with LiveRun(model, Script(clock, packets(range(3000), size))) as run:
+        updates = list(run)
+    assert_close(joined(updates, "values"), model.predict(TRIAL).values)
+    assert run.outages == 0
+
+
+@pytest.mark.parametrize("size", [20, 1000])
+def test_late_samples_do_not_restart_the_model(model, clock, tmp_path, size):
+    backlog = list(filter(None, packets(range(1000, 3000), size)))
+    source = Script(clock, packets(range(1000), 20) + [None] * 40 + backlog)
+    with LiveRun(model, source, record=tmp_path / "r.csv", wait=0.195) as run:
+        updates = list(run)
+    expected = model.predict(TRIAL).values.copy()
+    expected[50:81] = np.nan  # these were due before the samples came
+    assert_close(joined(updates, "values"), expected)
+    assert joined(updates, "times") == pytest.approx(np.arange(150) / 50)
+    assert_close(mf.read(tmp_path / "r.csv")["emg1"].values, TRIAL["emg1"].values)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_frame_goes_out_once_and_in_order_whatever_stalls_or_is_lost(model, clock, seed):
+    rng = np.random.default_rng(seed)
+    script = packets(range(3000), 20)
+    for at in (110, 70, 30):
+        script[at : at + rng.integers(25)] = [None] * rng.integers(60)
+    with LiveRun(model, Script(clock, script)) as run:
+        assert np.diff(joined(list(run), "times")) == pytest.approx(0.02)
+
+
+def test_a_pause_with_no_end_is_recorded_as_it_goes(model, clock, tmp_path):
+    with LiveRun(model, Script(clock, second(0) + [None] * 1600), record=tmp_path / "r.csv") as run:
+        list(run)
+        assert (tmp_path / "r.csv").read_text().splitlines()[-1].startswith("32.")
+
+
+@pytest.mark.filterwarnings("ignore:The source's clock")
+@pytest.mark.parametrize("pause", [0, 100])
+def test_the_level_of_the_intervals_outlasts_a_restart(model, clock, pause):
+    with LiveRun(model, Script(clock, second(70) + [None] * pause + second(0)), level=0.5) as run:
+        highs = joined(list(run), "high")
+    assert_close(highs[-50:], model.predict_interval(TRIAL.between(0, 1), 0.5)[1].values)
+
+
 def test_a_clock_that_is_reset_does_not_end_the_run(model, clock):
     run = LiveRun(model, Script(clock, second(70) + second(0)))
     with pytest.warns(mf.MyofuseWarning, match="clock jumped"), run:
@@ -151,6 +205,9 @@ def test_the_record_is_readable_during_the_run_and_whole_after_an_interrupt(mode
         ({"wait": 0}, "wait must"),
         ({"level": 90}, "level must"),
         ({"publish": True}, "stream's name"),
+        ({"udp": "127.0.0.1"}, "HOST:PORT"),
+        ({"udp": "127.0.0.1:70000"}, "HOST:PORT"),
+        ({"json_lines": "out.json"}, "open text file"),
         ({"shaping": Shaping(rest=[0, 0])}, "2 targets"),
         ({}, "Open the run first"),
     ],

@@ -6,12 +6,9 @@ import pytest
 import myofuse as mf
 from myofuse import MyofuseWarning, Signal
 from tests.io.samples import X, assert_cuts_are_refused, assert_damage_is_contained
+from tests.io.samples import xdf_chunk as chunk
 
 pytest.importorskip("pyxdf")
-
-
-def chunk(tag, content):
-    return struct.pack("<BIH", 4, len(content) + 2, tag) + content
 
 
 def stream(number, name, rate, times, *, offset=0.0, labels=""):
