@@ -6,24 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from myofuse.model.model import Model
-from myofuse.model.monitor.verdict import Finding
+from myofuse.model.monitor.verdict import CAUSES, Finding
 from myofuse.model.stream import Update
 from myofuse.signals.arrays import Array
-
-# Numbered from 1. Receivers are built on these numbers, so a new cause goes at the end.
-_CAUSES = (
-    "scale",
-    "gain",
-    "order",
-    "effort",
-    "pattern",
-    "range",
-    "rest",
-    "fault",
-    "artefact",
-    "spectrum",
-)
-_OTHER_CAUSE = 99
 
 
 class Column(NamedTuple):
@@ -56,8 +41,5 @@ def output_rows(update: Update, ok: float) -> Array:
 
 
 def cause_code(findings: Sequence[Finding]) -> int:
-    """Return the number of the first finding's cause, or 0 if there is no finding."""
-    if not findings:
-        return 0
-    cause = findings[0].cause
-    return _CAUSES.index(cause) + 1 if cause in _CAUSES else _OTHER_CAUSE
+    """Return the number, from 1, of the first finding's cause, or 0 if there is no finding."""
+    return CAUSES.index(findings[0].cause) + 1 if findings else 0

@@ -40,6 +40,7 @@ def test_a_replay_needs_no_lsl_and_records_the_shaped_estimate(model):
     assert_close(mf.read("r.csv")["force_command"].values, expected.values)
 
 
+@pytest.mark.filterwarnings("ignore:Do not trust")
 def test_lines_of_json_and_datagrams_hold_the_estimates_and_the_reason_to_doubt_them(model):
     loud = {name: mf.Signal(1000 * TRIAL[name].values, 2000) for name in model.inputs}
     mf.write("loud.csv", loud)

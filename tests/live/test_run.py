@@ -140,7 +140,8 @@ def test_late_samples_do_not_restart_the_model(model, clock, tmp_path, size):
     expected[50:81] = np.nan  # these were due before the samples came
     assert_close(joined(updates, "values"), expected)
     assert joined(updates, "times") == pytest.approx(np.arange(150) / 50)
-    assert_close(mf.read(tmp_path / "r.csv")["emg1"].values, TRIAL["emg1"].values)
+    with pytest.warns(mf.MyofuseWarning, match="1 gap in the time of '(knee_estimate|check_ok)"):
+        assert_close(mf.read(tmp_path / "r.csv")["emg1"].values, TRIAL["emg1"].values)
 
 
 @pytest.mark.parametrize("seed", range(6))
