@@ -81,12 +81,23 @@ def _absorb(mean: Array, covariance: Array, h: Array, z: float, noise: float, wo
 
 
 @kernel
-def update(mean: Array, covariance: Array, observation: Array, noise: Array, z: Array) -> None:
+def update(
+    mean: Array, covariance: Array, observation: Array, noise: Array, periods: Array, z: Array
+) -> None:
     """Correct `mean` and `covariance` in place, one sensor at a time.
 
     Each sensor's noise is regressed out of the later ones, so correlated noise is exact too.
     """
-    rows, left, values, work = observation.copy(), noise.copy(), z.copy(), np.empty((2, len(mean)))
+    rows = observation.copy()
+    left = noise.copy()
+    values = z.copy()
+    work = np.empty((2, len(mean)))
+    for s in range(len(z)):
+        if periods[s]:
+            error = z[s]
+            for j in range(len(mean)):
+                error -= rows[s, j] * mean[j]
+            values[s] -= periods[s] * np.rint(error / periods[s])
     for s in range(len(z)):
         if np.isfinite(z[s]):
             _absorb(mean, covariance, rows[s], values[s], left[s, s], work)
@@ -107,15 +118,19 @@ def filter_vector(
     process_noise: Array,
     observation: Array,
     noise: Array,
+    periods: Array,
     mean: Array,
     covariance: Array,
 ) -> tuple[Array, Array]:
-    """Return the filtered means and covariances. `mean` and `covariance` change in place."""
+    """Return the filtered means and covariances. `mean` and `covariance` change in place.
+
+    The model's matrices have a first axis of steps.
+    """
     n = len(mean)
     means, covariances = np.empty((len(z), n)), np.empty((len(z), n, n))
     for k in range(len(z)):
-        predict(mean, covariance, transition, process_noise, drive[k])
-        update(mean, covariance, observation, noise, z[k])
+        predict(mean, covariance, transition[k], process_noise[k], drive[k])
+        update(mean, covariance, observation[k], noise[k], periods, z[k])
         for i in range(n):
             means[k, i] = mean[i]
             for j in range(n):
@@ -163,21 +178,19 @@ def track_angle(
 
 
 @kernel
-def smooth_backwards(
-    mean: Array, covariance: Array, predicted: Array, predicted_covariance: Array, gains: Array
-) -> None:
-    """Turn filtered means and covariances into smoothed ones, in place."""
+def smooth_backwards(mean: Array, covariance: Array, predicted: Array, gains: Array) -> None:
+    """Smooth, in place, filtered means and the covariances that hold given the next state."""
     n = mean.shape[1]
-    change = np.empty(n)
+    carried = np.empty(n)
     for k in range(len(mean) - 2, -1, -1):
-        gain, after, expected = gains[k], covariance[k + 1], predicted_covariance[k]
+        gain = gains[k]
         for i in range(n):
             for j in range(n):
                 mean[k, i] += gain[i, j] * (mean[k + 1, j] - predicted[k, j])
-                change[j] = 0.0
+                carried[j] = 0.0
                 for m in range(n):
-                    change[j] += gain[i, m] * (after[m, j] - expected[m, j])
+                    carried[j] += gain[i, m] * covariance[k + 1, m, j]
             for j in range(i + 1):
                 for m in range(n):
-                    covariance[k, i, j] += change[m] * gain[j, m]
+                    covariance[k, i, j] += carried[m] * gain[j, m]
                 covariance[k, j, i] = covariance[k, i, j]

@@ -1,5 +1,7 @@
 """Checks of the matrices that the Kalman and unscented filters are given."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -39,3 +41,33 @@ def as_covariance(name: str, value: ArrayLike, size: int, *, definite: bool = Fa
             f"{name} must be symmetric and positive {kind}, not {matrix.tolist()}."
         )
     return (matrix + matrix.T) / 2
+
+
+def by_step(name: str, value: ArrayLike, check: Callable[[str, Array], Array]) -> Array:
+    """Return one checked matrix, or a stack of them if `value` has a first axis of steps."""
+    given = as_floats(value, name)
+    if given.ndim != 3 or not len(given):
+        return check(name, given)
+    return np.array([check(f"{name} at step {step}", each) for step, each in enumerate(given)])
+
+
+def for_steps(name: str, matrix: Array, first: int, count: int) -> Array:
+    """Return the matrix of each of `count` steps from the `first`, without copying."""
+    if matrix.ndim == 2:
+        return np.broadcast_to(matrix, (count, *matrix.shape))
+    if first + count > len(matrix):
+        raise InvalidValueError(
+            f"{name} is given for {len(matrix)} steps, but the measurements reach {first + count}."
+        )
+    return np.broadcast_to(matrix[first : first + count], (count, *matrix.shape[1:]))
+
+
+def as_periods(value: ArrayLike, sensors: int) -> Array:
+    """Return the period at which each sensor wraps; 0 for one that does not."""
+    periods = as_floats(value, "periods")
+    if periods.shape not in ((), (sensors,)) or not (np.isfinite(periods) & (periods >= 0)).all():
+        raise InvalidValueError(
+            f"periods needs a number for each of {sensors} sensor(s), such as 360 for an angle in "
+            f"degrees and 0 for what does not wrap; not {value!r}."
+        )
+    return np.full(sensors, periods)

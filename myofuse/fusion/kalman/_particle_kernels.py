@@ -17,6 +17,7 @@ from myofuse.fusion.kalman._unscented_kernels import (
     spread_points,
     take_moments,
     take_root,
+    unwrap,
 )
 from myofuse.signals.arrays import Array
 from myofuse.signals.jit import kernel
@@ -134,8 +135,9 @@ def unscented_particle(
     transition: ModelFunction,
     measurement: ModelFunction,
     parameters: Array,
-    process_noise: Array,
-    measurement_noise: Array,
+    process_noises: Array,
+    measurement_noises: Array,
+    periods: Array,
     weights: tuple[float, float, float],
     y: Array,
     u: Array,
@@ -163,6 +165,8 @@ def unscented_particle(
     root, states, rows = np.empty_like(covariance), np.arange(size), np.arange(outputs)
     mean, predicted = np.empty_like(particles), np.empty_like(particles)
     for k in range(len(y)):
+        process_noise = process_noises[k]
+        measurement_noise = measurement_noises[k]
         transition(particles, u[k], parameters, predicted)
         if carry:
             take_root(covariance, root, batch)
@@ -180,6 +184,7 @@ def unscented_particle(
             take_root(covariance, root, batch)
             spread_points(mean, root, weights[0], points, batch)
             measurement(flat_points, u[k], parameters, flat_images)
+            unwrap(images, y[k], periods)
             correct(
                 y[k],
                 images,
@@ -199,6 +204,7 @@ def unscented_particle(
         _add_log_density(predicted, process_noise, states, log_weights)
         if seen:
             measurement(particles, u[k], parameters, expected)
+            unwrap(expected.reshape(outputs, 1, batch), y[k], periods)
             _subtract(expected, y[k].reshape(-1, 1))
             _add_log_density(expected, measurement_noise, rows[:seen], log_weights)
         likelihoods[k] = _summarise(particles, log_weights, shares, means[k], covariances[k])

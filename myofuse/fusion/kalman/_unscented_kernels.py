@@ -131,6 +131,16 @@ def list_measured(y: Array, rows: NDArray[np.intp]) -> int:
 
 
 @_inlined
+def unwrap(images: Array, y: Array, periods: Array) -> None:
+    """Add whole periods, to bring the first image nearest to `y`, and the others nearest to it."""
+    for i in range(len(y)):
+        for s in range(images.shape[1] if periods[i] and math.isfinite(y[i]) else 0):
+            for b in range(images.shape[2]):
+                anchor = images[i, 0, b] if s else y[i]
+                images[i, s, b] -= periods[i] * np.rint((images[i, s, b] - anchor) / periods[i])
+
+
+@_inlined
 def correct(
     y: Array,
     images: Array,
@@ -179,8 +189,9 @@ def unscented_kalman(
     transition: ModelFunction,
     measurement: ModelFunction,
     parameters: Array,
-    process_noise: Array,
-    measurement_noise: Array,
+    process_noises: Array,
+    measurement_noises: Array,
+    periods: Array,
     weights: tuple[float, float, float],
     y: Array,
     u: Array,
@@ -201,6 +212,8 @@ def unscented_kalman(
     flat_images = images.reshape(outputs, -1)
     root, states, rows = np.empty_like(covariance), np.arange(size), np.arange(outputs)
     for k in range(len(y)):
+        process_noise = process_noises[k]
+        measurement_noise = measurement_noises[k]
         take_root(covariance, root, 1)
         spread_points(mean, root, weights[0], points, 1)
         transition(flat_points, u[k], parameters, flat_moved)
@@ -210,6 +223,7 @@ def unscented_kalman(
             take_root(covariance, root, 1)
             spread_points(mean, root, weights[0], points, 1)
             measurement(flat_points, u[k], parameters, flat_images)
+            unwrap(images, y[k], periods)
             correct(
                 y[k],
                 images,

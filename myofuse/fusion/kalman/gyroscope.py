@@ -236,8 +236,8 @@ class GyroKalmanModel:
         turns = turns[1:].reshape(-1, 1)
         added = np.where(np.isfinite(turns), self.step_variance, self.coasting_variance)
         predicted = mean[:-1] + np.where(np.isfinite(turns), turns, 0)
-        spread = variance[:-1] + added[..., np.newaxis]
-        mean, variance = smoothed(mean, variance, predicted, spread, variance[:-1])
+        root = np.sqrt(variance[:-1])
+        mean, variance = smoothed(mean, variance, predicted, root, root, added[..., np.newaxis])
         return replace(track, angle=np.where(blind, np.nan, mean[:, 0]), variance=variance.ravel())
 
     def _filter(

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from myofuse.fusion.kalman._matrices import as_covariance
+from myofuse.fusion.kalman._matrices import as_covariance, as_periods, by_step
 from myofuse.signals.arrays import Array, as_vector, whole
 from myofuse.signals.errors import InvalidTypeError, InvalidValueError
 
@@ -27,6 +27,7 @@ class Equations(NamedTuple):
     initial_covariance: Array
     n_inputs: int
     compiled: bool = True
+    periods: ArrayLike = 0
 
 
 class Dynamics(Protocol):
@@ -51,6 +52,7 @@ class StateSpace:
         neither, and returns an array or, faster, a tuple of floats.
     process_noise, measurement_noise : array_like
         The covariances of w and v: a matrix, a vector of variances, or one variance for all.
+        With shape (n, size, size), they vary by step; f and h can vary through the inputs.
     initial_mean : array_like, shape (states,)
         Of the state one step before the first measurement.
     initial_covariance : array_like
@@ -59,6 +61,9 @@ class StateSpace:
         How many inputs f and h take.
     compiled : bool
         False calls the functions as plain Python: much slower, but they may hold any code.
+    periods : array_like, shape (measurements,), optional
+        At which each measurement wraps, such as 2π for a bearing; 0 if it does not. Its prediction
+        must be sure to within half a period. Let f leave angles unwrapped, counting whole turns.
     """
 
     transition: PointFunction
@@ -69,6 +74,7 @@ class StateSpace:
     initial_covariance: ArrayLike
     n_inputs: int = 0
     compiled: bool = True
+    periods: ArrayLike = 0
 
     def __post_init__(self) -> None:
         mean = as_vector(np.atleast_1d(self.initial_mean), "initial_mean").copy()
@@ -79,15 +85,16 @@ class StateSpace:
             raise InvalidValueError(
                 f"transition returns {states} value(s), but initial_mean has {len(mean)} states."
             )
-        arrays = {"initial_mean": mean}
-        for name, size in (
-            ("process_noise", states),
-            ("initial_covariance", states),
-            ("measurement_noise", self._probe("measurement", mean)),
-        ):
-            arrays[name] = as_covariance(
-                name, getattr(self, name), size, definite=name == "measurement_noise"
-            )
+        sensors = self._probe("measurement", mean)
+        of_states = partial(as_covariance, size=states)
+        of_sensors = partial(as_covariance, size=sensors, definite=True)
+        arrays = {
+            "initial_mean": mean,
+            "process_noise": by_step("process_noise", self.process_noise, of_states),
+            "initial_covariance": of_states("initial_covariance", self.initial_covariance),
+            "measurement_noise": by_step("measurement_noise", self.measurement_noise, of_sensors),
+            "periods": as_periods(self.periods, sensors),
+        }
         for name, array in arrays.items():
             array.flags.writeable = False
             object.__setattr__(self, name, array)
@@ -106,6 +113,7 @@ class StateSpace:
             np.array(self.initial_covariance),
             self.n_inputs,
             self.compiled,
+            self.periods,
         )
 
     def _probe(self, name: str, state: Array) -> int:

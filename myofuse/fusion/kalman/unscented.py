@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from myofuse.fusion.kalman._matrices import as_covariance
+from myofuse.fusion.kalman._matrices import as_covariance, as_periods, by_step, for_steps
 from myofuse.fusion.kalman._smoothing import smoothed
 from myofuse.fusion.kalman.state_space import Dynamics, Equations
 from myofuse.signals.arrays import Array, as_columns, flag, positive, whole, within
@@ -76,16 +77,17 @@ class _UnscentedFilter:
             )
         equations = model._equations
         measurements, inputs = _checked(equations, y, u)
-        results, state = self._advance(equations, measurements, inputs, state)
+        done, belief = state or (0, None)
+        results, belief = self._advance(equations, done, measurements, inputs, belief)
         if not (finite := np.isfinite(results.mean).all(axis=1)).all():
             raise InvalidValueError(
                 f"The state is not finite from sample {finite.argmin()} of these. Check that the "
                 "model is stable, and that its functions are finite around the estimate."
             )
-        return results, state
+        return results, (done + len(measurements), belief)
 
     def _advance(
-        self, model: Equations, y: Array, u: Array, state: State
+        self, model: Equations, done: int, y: Array, u: Array, state: State
     ) -> tuple[FilteredStates, State]:
         raise NotImplementedError
 
@@ -97,15 +99,18 @@ class _UnscentedFilter:
         spread = self.alpha**2 * (size + self.kappa)
         return math.sqrt(spread), 0.5 / spread, 2 - size / spread - self.alpha**2 + self.beta
 
-    def _call(self, recursion: Any, model: Equations, *arguments: object) -> Any:
+    def _call(self, recursion: Any, model: Equations, done: int, y: Array, *rest: object) -> Any:
+        """Run a recursion on the measurements that follow the first `done`."""
         return _runnable(recursion, model)(
             model.transition,
             model.measurement,
             model.parameters,
-            model.process_noise,
-            model.measurement_noise,
+            for_steps("process_noise", model.process_noise, done, len(y)),
+            for_steps("measurement_noise", model.measurement_noise, done, len(y)),
+            as_periods(model.periods, y.shape[1]),
             self._weights(model),
-            *arguments,
+            y,
+            *rest,
         )
 
 
@@ -145,28 +150,35 @@ class UnscentedKalmanFilter(_UnscentedFilter):
         """
         from myofuse.fusion.kalman._unscented_kernels import move_points
 
-        filtered, equations = self.run(model, y, u), model._equations
-        (reach, outer, central), inputs = self._weights(equations), _checked(equations, y, u)[1]
+        filtered = self.run(model, y, u)
+        equations = model._equations
+        reach, outer, central = self._weights(equations)
+        inputs = _checked(equations, y, u)[1]
         points, moved = _runnable(move_points, equations)(
             *(equations.transition, equations.parameters, reach),
             *(inputs[1:], filtered.mean[:-1], filtered.covariance[:-1]),
         )
         predicted = moved[..., 0] + outer * (moved - moved[..., :1]).sum(axis=2)
-        moved -= predicted[..., np.newaxis]
-        weighted = (moved * np.append(central, np.full(moved.shape[2] - 1, outer))).mT
-        spread = moved @ weighted + equations.process_noise
-        cross = (points - points[..., :1]) @ weighted
-        belief = smoothed(filtered.mean, filtered.covariance, predicted, spread, cross)
+        # Each pair of points gives a slope of the transition, and a bend, which acts as noise.
+        root = np.subtract(*np.split(points[..., 1:], 2, axis=2)) / (2 * reach)
+        centre, ahead, behind = np.split(
+            moved - predicted[..., np.newaxis], [1, 1 + root.shape[2]], axis=2
+        )
+        bends = (ahead + behind) / 2
+        noise = for_steps("process_noise", equations.process_noise, 1, len(predicted))
+        noise = noise + 2 * outer * bends @ bends.mT + central * centre @ centre.mT
+        slopes = (ahead - behind) / (2 * reach)
+        belief = smoothed(filtered.mean, filtered.covariance, predicted, root, slopes, noise)
         return FilteredStates(*belief, filtered.log_likelihood)
 
     def _advance(
-        self, model: Equations, y: Array, u: Array, state: State
+        self, model: Equations, done: int, y: Array, u: Array, state: State
     ) -> tuple[FilteredStates, State]:
         from myofuse.fusion.kalman._unscented_kernels import unscented_kalman
 
         start = state or (model.initial_mean[:, None], model.initial_covariance[:, :, None])
         state = tuple(part.copy() for part in start)
-        return FilteredStates(*self._call(unscented_kalman, model, y, u, *state)), state
+        return FilteredStates(*self._call(unscented_kalman, model, done, y, u, *state)), state
 
 
 @storable("fusion.UnscentedParticleFilter")
@@ -204,7 +216,7 @@ class UnscentedParticleFilter(_UnscentedFilter):
         flag("carry_covariance", self.carry_covariance)
 
     def _advance(
-        self, model: Equations, y: Array, u: Array, state: State
+        self, model: Equations, done: int, y: Array, u: Array, state: State
     ) -> tuple[FilteredStates, State]:
         from myofuse.fusion.kalman._particle_kernels import unscented_particle
 
@@ -219,7 +231,7 @@ class UnscentedParticleFilter(_UnscentedFilter):
             span = slice(first, first + length)
             draws = rng.standard_normal((len(y[span]), width))
             arguments = y[span], u[span], *cloud, draws, bool(self.carry_covariance)
-            pieces.append(self._call(unscented_particle, model, *arguments))
+            pieces.append(self._call(unscented_particle, model, done + first, *arguments))
         results = FilteredStates(*map(np.concatenate, zip(*pieces, strict=True)))
         return results, (cloud, rng.bit_generator.state)
 
@@ -228,9 +240,8 @@ class UnscentedParticleFilter(_UnscentedFilter):
         from myofuse.fusion.kalman._particle_kernels import square_root
 
         size = len(model.initial_mean)
-        as_covariance(
-            "For a particle filter, process_noise", model.process_noise, size, definite=True
-        )
+        definite = partial(as_covariance, size=size, definite=True)
+        by_step("For a particle filter, process_noise", model.process_noise, definite)
         draws = rng.standard_normal((size, self.particles))
         particles = model.initial_mean[:, None] + square_root(model.initial_covariance) @ draws
         covariances = np.repeat(model.initial_covariance[:, :, None], self.particles, axis=2)
@@ -243,7 +254,7 @@ def _runnable(recursion: Any, model: Equations) -> Any:
 
 def _checked(model: Equations, y: ArrayLike, u: ArrayLike | None) -> tuple[Array, Array]:
     measurements = np.array(as_columns(y, "y"), order="C")
-    count, outputs = len(measurements), len(model.measurement_noise)
+    count, outputs = len(measurements), model.measurement_noise.shape[-1]
     if not count or measurements.shape[1] != outputs:
         raise InvalidValueError(
             f"y must have shape (n, {outputs}) with n ≥ 1, not {measurements.shape}. "

@@ -2,7 +2,15 @@ import numpy as np
 import pytest
 from filterpy import kalman
 
-from myofuse.fusion import Belief, GyroKalmanModel, KalmanFilter, StateSpace, UnscentedKalmanFilter
+from myofuse.fusion import (
+    Belief,
+    GyroKalmanModel,
+    KalmanFilter,
+    StateSpace,
+    UnscentedKalmanFilter,
+    UnscentedParticleFilter,
+)
+from myofuse.signals import InvalidValueError
 from tests.support import assert_close
 
 F, H = np.array([[0.9, 0.2], [-0.1, 0.8]]), np.array([[1, 0.5]])
@@ -75,3 +83,81 @@ def test_with_an_input_all_three_solve_the_same_least_squares_problem():
     assert_close(UnscentedKalmanFilter().smooth(model, GAPPY, U).mean[:, 0], expected)
     assert_close(angle.angle, expected)
     assert_close(angle.variance, np.linalg.inv(rows.T @ rows).diagonal()[1:])
+
+
+@pytest.mark.parametrize("prior", [1e2, 1e7, 1e11])
+def test_a_vague_prior_leaves_the_variances_of_the_least_squares_line(prior):
+    time = np.arange(1, 61) * 0.01
+    line = np.column_stack([np.ones(60), time])
+    exact = np.linalg.inv(line.T @ line / 1e-4 + np.eye(2) / prior)
+    speed = KalmanFilter(
+        transition=[[1, 0.01], [0, 1]],
+        observation=[[1, 0]],
+        process_noise=0,
+        measurement_noise=1e-4,
+    )
+    track = speed.smooth(Belief([0, 0], prior), 3 + 2 * time + 0.01 * Z)
+    np.testing.assert_allclose(track.variance[:, 1], exact[1, 1], rtol=1e-3)
+    np.testing.assert_allclose(track.variance[:, 0], np.vecdot(line @ exact, line), rtol=1e-3)
+
+
+def test_matrices_that_vary_by_step_give_the_least_squares_answer():
+    f, h, q, r, b = np.random.default_rng(1).uniform(0.5, 1.5, (5, 60))
+    known = np.isfinite(GAPPY)
+    steps = (np.eye(61)[1:] - f[:, None] * np.eye(61)[:-1]) / q[:, None] ** 0.5
+    rows = np.vstack([np.eye(61)[:1], steps, (np.eye(61)[1:] * (h / r**0.5)[:, None])[known]])
+    mean = np.linalg.lstsq(rows, np.r_[1, b * U / q**0.5, (GAPPY / r**0.5)[known]])[0][1:]
+    variance = np.linalg.inv(rows.T @ rows).diagonal()[1:]
+
+    noises = {"process_noise": q.reshape(-1, 1, 1), "measurement_noise": r.reshape(-1, 1, 1)}
+    matrices = zip(("transition", "observation", "control"), (f, h, b), strict=True)
+    linear = KalmanFilter(**{name: x.reshape(-1, 1, 1) for name, x in matrices}, **noises)
+    model = StateSpace(
+        transition=lambda x, u: u[0] * x + u[1],
+        measurement=lambda x, u: u[2] * x,
+        initial_mean=[1],
+        initial_covariance=1,
+        n_inputs=3,
+        compiled=False,
+        **noises,
+    )
+    inputs = np.column_stack([f, b * U, h])
+    unscented = UnscentedKalmanFilter()
+    for track in linear.smooth(Belief(1, 1), GAPPY, U), unscented.smooth(model, GAPPY, inputs):
+        assert_close(track.mean[:, 0], mean)
+        assert_close(track.variance[:, 0], variance)
+
+    belief = linear.at(slice(59)).run(Belief(1, 1), GAPPY[:59], U[:59]).last
+    last = linear.at(59)
+    assert_close(last.update(last.predict(belief, U[59]), GAPPY[59]).mean, mean[-1:])
+    state = unscented.step(model, GAPPY[:20], inputs[:20])[1]
+    assert_close(unscented.step(model, GAPPY[20:], inputs[20:], state)[0].mean[-1], mean[-1:])
+    with pytest.raises(InvalidValueError, match="given for 60 steps"):
+        linear.run(belief, GAPPY[20:], U[20:])
+
+
+@pytest.mark.parametrize(
+    "spec", [None, UnscentedKalmanFilter(), UnscentedParticleFilter()], ids=str
+)
+def test_an_angle_that_wraps_is_followed_as_if_it_did_not(spec):
+    angle = 170 + 40 * np.arange(1, 61) + 5 * GAPPY
+    noises = {"process_noise": 4, "measurement_noise": 25}
+
+    def follow(sensor, periods):
+        turns = np.full(60, 40)
+        if spec is None:
+            linear = KalmanFilter(transition=1, observation=1, control=1, periods=periods, **noises)
+            return linear.smooth(Belief(170, 400), sensor(angle), turns).mean
+        model = StateSpace(
+            transition=lambda x, u: x + u,
+            measurement=lambda x, u: sensor(x),
+            initial_mean=[170],
+            initial_covariance=400,
+            n_inputs=1,
+            compiled=False,
+            periods=periods,
+            **noises,
+        )
+        return spec.run(model, sensor(angle), turns).mean
+
+    assert_close(follow(lambda x: (x + 180) % 360 - 180, 360), follow(lambda x: x, 0))
