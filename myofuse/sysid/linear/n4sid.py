@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from myofuse.signals.arrays import Trials, as_trials, one_of, optional_flag, whole
+from myofuse.signals.arrays import Array, Trials, as_trials, one_of, optional_flag, whole
 from myofuse.signals.errors import InvalidValueError
 from myofuse.sysid.levenberg_marquardt import in_all
 from myofuse.sysid.linear.arx import require_shared
@@ -37,6 +37,7 @@ from myofuse.sysid.outputs import split_outputs
 from myofuse.sysid.protocol import NamedOptions
 
 _HORIZON = 20
+_GAIN_STEPS = 10
 _TRIAL_STEPS = 5  # of each start, before the better one goes on
 
 
@@ -44,10 +45,10 @@ _TRIAL_STEPS = 5  # of each start, before the better one goes on
 class N4SID(LinearFamily):
     """A subspace state-space model, as MATLAB's ``n4sid``.
 
-    The poles and the noise model come from a regression of the future on the past, over all
-    trials; B, D and the offsets then follow by least squares. The model is unstable only where
-    the data show an unstable plant. One output gives a `LinearModel`; several give a
-    `StateSpaceModel`, in which they share the state. `StateSpace` is slower, and more accurate.
+    The poles come from a regression of the future on the past, over all trials. B, D and the
+    offsets follow by least squares, and the noise model by prediction error. The model is unstable
+    only where the data show an unstable plant. One output gives a `LinearModel`; several give a
+    `StateSpaceModel`, in which they share the state. `StateSpace` refines the poles too.
 
     Parameters
     ----------
@@ -96,7 +97,7 @@ class N4SID(LinearFamily):
         best = least_bic([fit for fit in found if fit.k.any() == one_step])
         _judge(best, "N4SID")
         dynamics, bounds = found[best]
-        return replace(best, k=dynamics.gain).model(rate, active_bounds=bounds)
+        return replace(best, k=_gain(best.trials, dynamics)).model(rate, active_bounds=bounds)
 
     def _structures(self, inputs: int) -> list[Structure]:
         return _structures(self, inputs)
@@ -104,12 +105,13 @@ class N4SID(LinearFamily):
     def _identify(self, stack: StackedTrials, structure: Structure) -> LinearFit:
         if not any(stack.alive):
             return output_error(stack, structure)
-        dynamics, bounds = _dynamics(JointTrials([stack], structure), self.horizon)
+        trials = JointTrials([stack], structure)
+        dynamics, bounds = _dynamics(trials, self.horizon)
         f = characteristic(dynamics.a)
         search = PoleSearch(stack, structure, estimate_states=True)
         if stack.priors:
             return replace(search.at([f] * len(structure)), bounds=bounds)
-        noise = characteristic(dynamics.a - dynamics.gain @ dynamics.c)
+        noise = characteristic(dynamics.a - _gain(trials, dynamics) @ dynamics.c)
         if diverges(spectral_radius(dynamics.a), stack):
             fit = EquationSearch(stack, structure, len(f) - 1, f).run(noise, 0)
             return replace(fit, termination=None)
@@ -248,6 +250,12 @@ def _dynamics(trials: JointTrials, horizon: int) -> tuple[Dynamics, tuple[str, .
     dynamics = subspace.open_loop()
     bounds = moved_poles(stack, characteristic(dynamics.a)) if stack.priors else ()
     return dynamics.within(subspace.radius), bounds
+
+
+def _gain(trials: JointTrials, dynamics: Dynamics) -> Array:
+    """Return the K of least prediction error. That of the subspace worsens with the horizon."""
+    start = InnovationsFit.of(trials, dynamics.a, dynamics.c, dynamics.gain)
+    return start.refined("bdk", _GAIN_STEPS).k
 
 
 def _judge(fit: InnovationsFit, open_loop_family: str | None) -> None:

@@ -172,7 +172,7 @@ class InnovationsFit:
             for start in range(span.start, span.stop, _SAMPLES_AT_ONCE):
                 part = slice(start, min(start + _SAMPLES_AT_ONCE, span.stop))
                 y = self.trials.y[part]
-                slopes = np.empty((*y.shape, shared + states))
+                slopes = np.zeros((*y.shape, shared + states))
                 prediction_slopes(dynamics, reading, self.trials.u[part], y, state, moved, slopes)
                 rows = (slopes[..., columns] * weights[:, np.newaxis]).reshape(y.size, -1)
                 curvature[np.ix_(places, places)] += rows.T @ rows
