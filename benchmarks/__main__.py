@@ -1,15 +1,19 @@
-"""Run every benchmark, or those named, and print one Markdown table.
+"""Run every benchmark, or those named, and print one Markdown table."""
 
-python -m benchmarks [TOPIC ...]
-"""
-
+import argparse
 import os
 import platform
-import sys
 from importlib import import_module
 from pathlib import Path
 
-topics = sys.argv[1:] or sorted(p.stem[6:] for p in Path(__file__).parent.glob("bench_*.py"))
+known = sorted(
+    path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py")
+)
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("topics", nargs="*", metavar="TOPIC", help=f"any of {', '.join(known)}")
+topics = parser.parse_args().topics or known
+if unknown := set(topics) - set(known):
+    parser.error(f"there is no topic {', '.join(sorted(unknown))}; choose from {', '.join(known)}")
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
 print("| Work | Against | Ours | Theirs | Ratio |\n|---|---|---|---|---|")
 for topic in topics:
