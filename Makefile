@@ -22,7 +22,7 @@ format: $(VENV)/.dev
 	$(BIN)/ruff format .
 
 docs: $(VENV)/.dev  ## The manual as a site; open build/site/index.html
-	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
+	$(BIN)/python -m scripts.build_site
 
 notebooks: $(VENV)/.dev  ## Run the notebooks and store their output; NOTEBOOKS="1 4" picks some
 	$(BIN)/python -m scripts.store_notebooks $(NOTEBOOKS)

@@ -1,25 +1,18 @@
-# `make docs` builds this. The site loads nothing from another host, so it has no web fonts.
+# `make docs` builds this with Zensical. The site loads nothing from another host, so it has no web fonts.
 site_name: myofuse
 site_description: Muscle force and joint angles from surface EMG
+docs_dir: build/pages  # written by scripts/build_site.py
 site_dir: build/site
-strict: true
-hooks: [scripts/site_hooks.py]
 
 theme:
-  name: material
+  variant: classic
   font: false
   icon: {logo: material/sine-wave}
   palette: {primary: blue grey, accent: blue}
   features: [content.code.copy, navigation.footer, navigation.tabs, search.highlight]
 extra_css: [assets/manual.css]
 extra:
-  polyfills: [assets/iframe-worker.js]  # written by the hooks
-
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
+  polyfills: [assets/iframe-worker.js]  # written by scripts/build_site.py
 
 markdown_extensions:
   - admonition
@@ -30,8 +23,7 @@ markdown_extensions:
       slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}  # as in a checkout
 
 plugins:
-  - search:
-      separator: '[\s\-.,:()]+'
+  - search
   - offline
   - mkdocstrings:
       handlers:

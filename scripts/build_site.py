@@ -1,4 +1,6 @@
-"""What MkDocs needs to make a site of pages that are written to be read in a checkout.
+"""Build a site, with Zensical, of pages that are written to be read in a checkout.
+
+python -m scripts.build_site
 
 The README becomes the home page, and each notebook a page. Examples gain what they print and draw,
 each package gains a reference, and links to all of these are bent to their places on the site.
@@ -9,18 +11,20 @@ import html
 import json
 import posixpath
 import re
+import shutil
+import subprocess
+import sys
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 
 import matplotlib
-from mkdocs.config.defaults import MkDocsConfig
-from mkdocs.exceptions import PluginError
-from mkdocs.structure.files import File, Files
 
 from scripts.describe_interface import MODULES, exported
 from scripts.examples import EXAMPLE, ROOT, examples, outputs
 
+PAGES = ROOT / "build/pages"
+SITE = ROOT / "build/site"
 _LINK = re.compile(r"^```.*?^```|\]\((?!https?:)([^)#\s]+)", re.MULTILINE | re.DOTALL)
 _REFERENCE = {f"{m.replace('.', '/')}/__init__.py": f"reference/{m}.md" for m in MODULES}
 
@@ -39,7 +43,7 @@ class Site:
             if not link[1]:
                 return link[0]  # code
             if not (target := (source.parent / link[1]).resolve()).is_file():
-                raise PluginError(f"{source} links to {link[1]}, which is not a file.")
+                raise FileNotFoundError(f"{source} links to {link[1]}, which is not a file.")
             return f"]({posixpath.relpath(self._address(target), posixpath.dirname(address))}"
 
         self.contents[address] = _LINK.sub(bend, text)
@@ -114,29 +118,40 @@ def _output(markup: str) -> str:
     return f'<div class="output" data-search-exclude>{markup}</div>'
 
 
-def on_files(files: Files, config: MkDocsConfig) -> Files:
+def write_pages() -> None:
+    """Write what Zensical reads: the folder docs, with the generated pages among its own."""
     matplotlib.use("agg")
     site = Site()
     for pattern in ("README.md", "docs/**/*.md", "notebooks/README.md", "notebooks/*.ipynb"):
         for source in sorted(ROOT.glob(pattern)):
             site.add_page(source)
     site.add_reference()
+    listed = re.findall(r"\S+\.md\b", (ROOT / "mkdocs.yml").read_text("utf-8"))
+    if odd := {address for address in site.contents if address.endswith(".md")} ^ set(listed):
+        raise SystemExit(f"The pages and the nav of mkdocs.yml differ in {', '.join(sorted(odd))}.")
+    shutil.rmtree(PAGES, ignore_errors=True)
+    shutil.copytree(ROOT / "docs", PAGES)
     for address, content in site.contents.items():
-        if written := files.get_file_from_path(address):
-            files.remove(written)
-        files.append(File.generated(config, address, content=content))
-    return files
+        (PAGES / address).parent.mkdir(parents=True, exist_ok=True)
+        (PAGES / address).write_bytes(content.encode() if isinstance(content, str) else content)
 
 
-def on_post_build(config: MkDocsConfig) -> None:
+def add_offline_search() -> None:
     """Let search work from the disk, where a browser starts a worker only from a blob.
 
-    Material would fetch a script for that from another host, unless one has this name.
+    Zensical would fetch a script for that from another host, unless one has this name.
     """
-    (worker,) = Path(config.site_dir).glob("assets/javascripts/workers/search.*.min.js")
+    (worker,) = SITE.glob("assets/javascripts/workers/search.*.min.js")
     source = json.dumps(re.sub(r"//# sourceMappingURL.*", "", worker.read_text("utf-8")))
-    Path(config.site_dir, "assets/iframe-worker.js").write_text(
+    (SITE / "assets/iframe-worker.js").write_text(
         'if (location.protocol === "file:") window.Worker = class extends Worker {\n'
         f"  constructor() {{ super(URL.createObjectURL(new Blob([{source}]))); }}\n}};\n",
         "utf-8",
     )
+
+
+if __name__ == "__main__":
+    write_pages()
+    command = [sys.executable, "-m", "zensical", "build", "--clean", "--strict"]
+    subprocess.run(command, cwd=ROOT, check=True)
+    add_offline_search()

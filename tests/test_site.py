@@ -1,20 +1,19 @@
 import pytest
-from mkdocs.exceptions import PluginError
 
-from scripts import site_hooks
+from scripts import build_site
 
 
 @pytest.fixture
 def site_of(tmp_path, monkeypatch):
     """Makes a site of one page, docs/methods/page.md."""
-    monkeypatch.setattr(site_hooks, "ROOT", tmp_path)
+    monkeypatch.setattr(build_site, "ROOT", tmp_path)
     others = ["README.md", "notebooks/1.ipynb", "studies/a.toml", "myofuse/live/__init__.py"]
     for name in [*others, "docs/methods/page.md"]:
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(name)
 
     def build(text):
-        site, page = site_hooks.Site(), tmp_path / "docs/methods/page.md"
+        site, page = build_site.Site(), tmp_path / "docs/methods/page.md"
         page.write_text(text)
         site.add_page(page)
         return site.contents
@@ -43,5 +42,5 @@ def test_a_linked_file_is_copied_and_code_is_left_alone(site_of):
 
 
 def test_a_dead_link_stops_the_build(site_of):
-    with pytest.raises(PluginError, match=r"gone\.md"):
+    with pytest.raises(FileNotFoundError, match=r"gone\.md"):
         site_of("[a](gone.md)")
