@@ -52,6 +52,8 @@ from myofuse.sysid.linear.state_space import ContinuousStateSpace, StateSpaceMod
 from myofuse.sysid.muscle.activation import MuscleActivation
 from myofuse.sysid.muscle.hill import HillJoint, HillModel
 from myofuse.sysid.outputs import MultiOutputModel
+from myofuse.sysid.physical.transfer_function import TransferFunction
+from myofuse.sysid.physical.transfer_model import TransferFunctionModel
 from myofuse.sysid.protocol import FittedModel, ModelFamily, load
 from myofuse.sysid.uncertainty import ParameterUncertainty
 
@@ -113,6 +115,8 @@ __all__ = [
     "TimeResponse",
     "Trajectory",
     "TrajectoryModel",
+    "TransferFunction",
+    "TransferFunctionModel",
     "UnitGain",
     "WienerHammerstein",
     "WienerHammersteinModel",

@@ -16,8 +16,8 @@ from myofuse.signals.storable import storable
 
 _STIFFNESSES = (100.0, 10.0, 1.0)  # of the curve over the octaves; the evidence picks one
 _SLOPE_PENALTY = 0.3  # beside that on bending, so that a stiff curve is flat
-_STUDENT = 1.2  # (t / z)² ≈ exp(1.2 var(log s²)), for the 95 % quantiles
-_VARIANCE_WINDOW = 101  # samples
+_STUDENT = 1.2  # few errors widen an interval: at 95 %, (t / z)² ≈ exp(1.2 var(log s²))
+_VARIANCE_WINDOW = 101  # samples; in a short series, a tenth of them
 
 
 @storable("sysid.ParameterUncertainty")
@@ -87,6 +87,8 @@ def covariance_of(slopes: Array, errors: Array, *, precision: float) -> Array:
     precision : float
         Of the slopes, relative to their size.
     """
+    if not slopes.any():
+        return np.diag(np.full(len(slopes), np.inf))
     known = np.isfinite(errors)
     rows = slopes[:, known]
     sizes = np.linalg.norm(rows, axis=1, keepdims=True)
@@ -132,31 +134,18 @@ def _whitened(rows: Array, errors: Array) -> tuple[Array, Array]:
     colour = 1 / np.abs(scipy.fft.rfft(whitener, 2 * len(errors))[:-1])
     # The cosine transforms of stationary errors are nearly independent of each other.
     rows = scipy.fft.dct(rows, norm="ortho")
-    power, whitened = _spectrum(rows / colour, scipy.fft.dct(errors, norm="ortho") / colour)
-    shocks = scipy.fft.idct(whitened, norm="ortho")
-    variance = scipy.ndimage.uniform_filter1d(shocks**2, _VARIANCE_WINDOW).clip(0)
+    whitened = scipy.fft.dct(errors, norm="ortho") / colour
+    # A fit takes up part of the noise, and most of it at the very frequencies that matter.
+    freedom = 1 - np.sum(rows**2, axis=0)
+    octave = np.log2(np.arange(len(errors)).clip(1)).astype(int)
+    energy = np.bincount(octave, whitened**2 + 1e-12 * np.mean(whitened**2))
+    levels, doubt = _smoothed(energy, np.bincount(octave, freedom))
+    power = np.exp(levels + _STUDENT * doubt)[octave]
+    shocks = scipy.fft.idct(whitened / np.exp(levels / 2)[octave], norm="ortho")
+    window = min(len(errors) // 10 + 1, _VARIANCE_WINDOW)
+    variance = scipy.ndimage.uniform_filter1d(shocks**2, window).clip(0)
     effects = scipy.fft.idct(rows * colour * np.sqrt(power), norm="ortho")
     return effects * np.sqrt(variance / variance.mean()), shocks / np.linalg.norm(shocks)
-
-
-def _spectrum(rows: Array, errors: Array) -> tuple[Array, Array]:
-    """Return the power to expect of each cosine of the noise, and the whitened errors.
-
-    A fit takes up part of the noise, and most of it at the very frequencies that matter. The
-    restricted likelihood allows for that (Patterson and Thompson 1971, Biometrika). Where few
-    errors show the power, it is raised, as Student's t widens an interval.
-    """
-    octave = np.log2(np.arange(len(errors)).clip(1)).astype(int)
-    least = 1e-12 * np.mean(errors**2)
-    levels, doubt = _smoothed(np.bincount(octave, errors**2 + least), np.bincount(octave))
-    for _ in range(2):
-        size = np.exp(levels / 2)[octave]
-        basis = scipy.linalg.orth((rows / size).T, rcond=1e-10)
-        whitened = errors / size - basis @ (errors / size @ basis)
-        freedom = 1 - np.sum(basis**2, axis=1)
-        energy = (whitened * size) ** 2 + least
-        levels, doubt = _smoothed(np.bincount(octave, energy), np.bincount(octave, freedom))
-    return np.exp(levels + _STUDENT * doubt)[octave], whitened
 
 
 def _smoothed(energy: Array, freedom: Array) -> tuple[Array, Array]:

@@ -1,0 +1,418 @@
+"""Transfer functions that are fitted in continuous time, with a dead time of any length."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from myofuse.signals.arrays import (
+    Array,
+    Trials,
+    as_columns,
+    as_examples,
+    as_vector,
+    flag,
+    one_of,
+    optional_flag,
+    positive,
+    require_samples,
+    whole,
+    within,
+)
+from myofuse.signals.errors import InvalidValueError, unknown_name, warn
+from myofuse.signals.threads import one_blas_thread
+from myofuse.sysid.linear.oe import INITIAL_STATES
+from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials
+from myofuse.sysid.outputs import each_output
+from myofuse.sysid.physical.lag_search import LagFit, LagSearch
+from myofuse.sysid.physical.lags import Lags
+from myofuse.sysid.physical.measurements import MeasuredResponse, Measurements, TimeSeries
+from myofuse.sysid.physical.parameters import (
+    Bounds,
+    Limits,
+    limits_of,
+    on_bounds,
+    warn_of_confusions,
+)
+from myofuse.sysid.physical.transfer_model import TransferFunctionModel
+from myofuse.sysid.protocol import IN_RECIPE, NamedOptions
+from myofuse.sysid.statistics import correlation_time
+from myofuse.sysid.uncertainty import ParameterUncertainty
+
+_NAME = re.compile(r"(?:u(?P<input>\d+)\.)?(?P<kind>.*?)(?:_(?P<number>\d+))?")
+_POLE_KINDS = ("time_constant", "frequency", "damping")
+_REACH = 100  # how far a time constant may lie beyond the times that the data resolve
+_MUSCLE_DELAY = 0.5  # s
+_MUSCLE_LAG = 2.0  # s
+
+
+@dataclass(frozen=True, kw_only=True)
+class TransferFunction(NamedOptions):
+    """``Y(s) = gain / ((1 + τ₁ s) (1 + τ₂ s) …) exp(-delay s) U(s)``, as ``tfest`` and ``procest``.
+
+    It minimises the free-run error over the parameters in continuous time, so a delay need not be
+    a whole number of samples. They are called ``gain``, ``time_constant`` (``time_constant_1``, …
+    if there are several), ``frequency`` and ``damping`` for a pair of poles that oscillates,
+    ``delay`` and ``offset``. With several inputs each has its own, as in ``u2.delay``.
+
+    Parameters
+    ----------
+    poles : int, or a tuple with one an input
+        Stable poles, not counting the integrator.
+    zeros : int, or a tuple
+        The numerator is ``gain + numerator_1 s + numerator_2 s² + …``.
+    integrator : bool, or a tuple
+        Divide by s. The output's ``drift`` with no input then takes the place of ``offset``.
+    delay : "estimate", float, or a tuple
+        The dead time, in seconds.
+    fixed : dict of str to float, optional
+        Values that are known. ``"delay"`` stands for every input's, and ``"u2.delay"`` for one.
+    bounds : dict of str to (lowest, highest), optional
+        None leaves a side open. To name a time constant is to ask for real poles.
+    intersample : {"hold", "linear"}, optional
+        What the inputs do between samples: a computer's command holds, and a measured signal
+        moves on. The wrong one shifts the delay by half a sample. By default "hold", and "linear"
+        with the EMG priors.
+    initial_state : {"auto", "estimate", "settled"}
+        "auto" starts each trial settled, unless estimated states fit significantly better.
+    emg_priors : bool, optional
+        Start settled, and hold delays to 0.5 s and time constants to 2 s, unless other options
+        say otherwise. By default, only inside a recipe.
+
+    References
+    ----------
+    Åström and Wittenmark (1997), Computer-Controlled Systems, section 2.3, for the sampling of a
+    delay. Golub and Pereyra (1973), SIAM Journal on Numerical Analysis, for the search.
+
+    Examples
+    --------
+    >>> time = np.arange(100) / 10
+    >>> y = 2 * (1 - np.exp(-np.maximum(time - 1.25, 0) / 0.8))  # a step at 1 s
+    >>> model = TransferFunction(poles=1).fit(time >= 1, y, rate=10)
+    >>> [round(model.parameters[name], 4) for name in ("gain", "time_constant", "delay")]
+    [2.0, 0.8, 0.25]
+    """
+
+    poles: int | tuple[int, ...] = 1
+    zeros: int | tuple[int, ...] = 0
+    integrator: bool | tuple[bool, ...] = False
+    delay: float | str | tuple[float | str, ...] = "estimate"
+    fixed: Mapping[str, float] = field(default_factory=dict, hash=False)
+    bounds: Bounds = field(default_factory=dict, hash=False)
+    intersample: str | None = None
+    initial_state: str = "auto"
+    emg_priors: bool | None = None
+
+    def __post_init__(self) -> None:
+        checks = {
+            "poles": partial(whole, minimum=0),
+            "zeros": partial(whole, minimum=0),
+            "integrator": flag,
+            "delay": _check_delay,
+        }
+        for name, check in checks.items():
+            value = getattr(self, name)
+            if isinstance(value, list | tuple):
+                object.__setattr__(self, name, tuple(check(name, entry) for entry in value))
+            else:
+                check(name, value)
+        for name, (low, high) in self._limits.items():
+            kind = _parsed(name)[1]
+            if (kind in _POLE_KINDS and high <= 0) or (kind == "delay" and high < 0):
+                raise InvalidValueError(
+                    f"{name} cannot be from {low:g} to {high:g}: it is positive."
+                )
+        object.__setattr__(self, "fixed", dict(self.fixed))
+        object.__setattr__(self, "bounds", dict(self.bounds))
+        if self.intersample is not None:
+            one_of("intersample", self.intersample, ("hold", "linear"))
+        one_of("initial_state", self.initial_state, INITIAL_STATES)
+        optional_flag("emg_priors", self.emg_priors)
+
+    @each_output
+    def fit(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> TransferFunctionModel:
+        """Identify the model from trials in time.
+
+        Parameters
+        ----------
+        u : array_like, shape (n,) or (n, inputs), or a list of them
+            The inputs of one trial or several.
+        y : array_like, shape (n,) or (n, outputs), or a list of them
+            The output. NaN means "not measured". Several give a `MultiOutputModel`.
+        rate : float
+            In Hz.
+        """
+        inputs, targets = as_examples(u, y)
+        if rate is None:
+            raise InvalidValueError("TransferFunction works in seconds: pass rate=, in Hz, to fit.")
+        rate = positive("rate", rate)
+        priors = IN_RECIPE.get() if self.emg_priors is None else self.emg_priors
+        intersample = self.intersample or ("linear" if priors else "hold")
+        stack = StackedTrials.of(inputs, targets, [Orders(1, 0, 0)])
+        if not any(stack.alive):
+            raise InvalidValueError(
+                "The input is constant, so the data say nothing of its effect. For a step test, "
+                "include samples from before the step."
+            )
+        lags = self._lags(len(stack.u))
+        integrates = any(own.integrator for own in lags)
+        common = "drift" if integrates else "offset"
+        # Far from zero, an input's term is too like the offset's to be told from it.
+        centres = stack.u_mean * (common not in self._limits)
+        rests = np.array([np.where(np.isnan(stack.rest), x[0], stack.rest) for x in inputs])
+        moves = [((x - rest) * stack.alive).T for x, rest in zip(inputs, rests, strict=True)]
+        levels = np.where(stack.alive | (centres == 0), rests - centres, 0)
+        data = TimeSeries(moves, levels, targets, rate, intersample == "hold", integrates)
+        with one_blas_thread():
+            search, fit = self._from_best_start(data, lags, priors)
+            search, fit = self._as_reported(search, fit, priors)
+            centres *= [own.integrator == integrates for own in lags]
+            found = _about_zero(search.uncertainty(fit), centres)
+        details = {"rest": stack.rest, "input_range": stack.input_range}
+        model = _model(search, fit, found, rate, intersample, priors, **details)
+        return _started_as_in_training(model, inputs, targets) if integrates else model
+
+    def fit_response(
+        self,
+        frequencies: ArrayLike,
+        response: ArrayLike,
+        /,
+        *,
+        rate: float | None = None,
+        weights: ArrayLike | None = None,
+    ) -> TransferFunctionModel:
+        """Identify the model from a measured frequency response.
+
+        Parameters
+        ----------
+        frequencies : array_like, shape (n,)
+            In Hz, above 0.
+        response : complex array_like, shape (n,) or (n, inputs)
+            The plant's own gain. One that was computed from a held input includes the hold's
+            delay of half a sample.
+        rate : float, optional
+            At which the model simulates, in Hz. By default, ten times the highest frequency.
+        weights : array_like, in the shape of `response`, optional
+            They multiply the errors. Best is 1 over each point's standard deviation;
+            ``1 / abs(response)`` minimises the relative error.
+        """
+        data = _measured_response(frequencies, response, weights)
+        rate = 10 * float(data.frequencies[-1]) if rate is None else positive("rate", rate)
+        priors = bool(self.emg_priors)
+        with one_blas_thread():
+            search = self._search(data, self._lags(data.gains.shape[1]), priors)
+            fit = search.minimise(search.first_guess())
+            search, fit = self._as_reported(search, fit, priors)
+            found = search.uncertainty(fit)
+        return _model(search, fit, found, rate, self.intersample or "hold", priors)
+
+    @cached_property
+    def _limits(self) -> Limits:
+        return limits_of(self.fixed, self.bounds)
+
+    def _each(self, name: str, inputs: int) -> tuple[Any, ...]:
+        """Return an option's value for each input."""
+        value = getattr(self, name)
+        if isinstance(value, tuple) and len(value) != inputs:
+            raise InvalidValueError(
+                f"{name}={value} has an entry for each of {len(value)} input(s), but the data "
+                f"have {inputs}."
+            )
+        return value if isinstance(value, tuple) else (value,) * inputs
+
+    def _named_poles(self, index: int) -> tuple[int, int]:
+        """Return how many real poles and pairs of an input `fixed` and `bounds` speak of."""
+        highest = dict.fromkeys(_POLE_KINDS, 0)
+        for own, kind, number in map(_parsed, self._limits):
+            if own in (None, index) and kind in highest:
+                highest[kind] = max(highest[kind], number or 1)
+        return highest["time_constant"], max(highest["frequency"], highest["damping"])
+
+    def _lags(self, inputs: int) -> list[Lags]:
+        """Return each input's form. Poles go in pairs, which can be real too, unless named."""
+        lags = []
+        options = (self._each(name, inputs) for name in ("poles", "zeros", "integrator"))
+        for index, (poles, zeros, integrator) in enumerate(zip(*options, strict=True)):
+            if zeros > poles + integrator:
+                raise InvalidValueError(
+                    f"With {zeros} zero(s) and {poles} pole(s) the model would differentiate its "
+                    "input. Add poles, or exchange the input and the output."
+                )
+            reals, pairs = self._named_poles(index)
+            pairs = min(pairs, poles // 2) if reals else poles // 2
+            lags.append(Lags(poles - 2 * pairs, pairs, zeros, bool(integrator)))
+        return lags
+
+    def _search(self, data: Measurements, lags: Sequence[Lags], priors: bool) -> LagSearch:
+        """Return the search, once every name in `fixed` and `bounds` is known to it."""
+        common = "drift" if any(own.integrator for own in lags) else "offset"
+        labels: list[tuple[int | None, str]] = [(None, common)] * len(data.common)
+        for index, own in enumerate(lags):
+            labels += [(index, name) for name in own.numerator_names + own.shape_names]
+        known = {alias: None for label in labels for alias in _aliases(*label)}
+        for name in self._limits:
+            if name not in known:
+                raise unknown_name("parameter", name, list(known))
+        require_samples(len(data.target), len(labels))
+        delays = self._each("delay", len(lags))
+
+        def limit(index: int | None, name: str) -> tuple[float, float]:
+            given = [self._limits[each] for each in _aliases(index, name) if each in self._limits]
+            if index is not None and name == "delay" and delays[index] != "estimate":
+                return delays[index], delays[index]
+            return _completed(name, given[0] if given else (-math.inf, math.inf), data, priors)
+
+        return LagSearch(data, lags, limit, common)
+
+    def _from_best_start(
+        self, data: TimeSeries, lags: Sequence[Lags], priors: bool
+    ) -> tuple[LagSearch, LagFit]:
+        """Return the fit from settled trials or, if that is called for, from unknown states."""
+        settled = self._search(data, lags, priors)
+        fit = settled.minimise(settled.first_guess())
+        asked = self.initial_state == "estimate"
+        if not asked and (self.initial_state == "settled" or priors or settled.is_exact(fit)):
+            return settled, fit
+
+        def significant(other: LagFit) -> bool:
+            freedom = len(fit.residual) - len(other.residual)
+            freedom += len(data.outputs) * sum(own.order for own in lags)
+            chance = other.cost / len(other.residual) * correlation_time(other.residual)
+            return fit.cost - other.cost > (2 * freedom + 6) * chance
+
+        # Every sample counts at first, or a long delay would gain by those that it leaves out.
+        search = self._search(replace(data, skip=0), lags, priors)
+        other = search.minimise(fit.shapes)
+        skip = math.ceil(max(shape[-1] for shape in other.shapes) * data.rate) + 1
+        search = self._search(replace(data, skip=skip), lags, priors)
+        other = search.refine(search.at(other.shapes))
+        return (search, other) if asked or significant(other) else (settled, fit)
+
+    def _as_reported(
+        self, search: LagSearch, fit: LagFit, priors: bool
+    ) -> tuple[LagSearch, LagFit]:
+        """Return the fit with time constants for the overdamped pairs that were not named."""
+        forms = [
+            (own, shape) if any(self._named_poles(index)) else own.split(shape)
+            for index, (own, shape) in enumerate(zip(search.lags, fit.shapes, strict=True))
+        ]
+        search = self._search(search.data, [own for own, _ in forms], priors)
+        shapes = search.within_limits([shape for _, shape in forms])
+        return search, replace(search.refine(search.at(shapes)), termination=fit.termination)
+
+
+def _check_delay(name: str, value: float | str) -> float | str:
+    return one_of(name, value, ["estimate"]) if isinstance(value, str) else within(name, value, 0)
+
+
+def _parsed(name: str) -> tuple[int | None, str, int | None]:
+    """Return the input's index, the kind and the number in a name such as ``u2.damping_1``."""
+    match = _NAME.fullmatch(str(name))
+    assert match is not None
+    index = int(match["input"]) - 1 if match["input"] else None
+    return index, match["kind"], int(match["number"]) if match["number"] else None
+
+
+def _aliases(index: int | None, name: str) -> list[str]:
+    """Return the names that stand for a parameter, the most particular first."""
+    names = [name, _parsed(name)[1]]
+    return names if index is None else [f"u{index + 1}.{each}" for each in names] + names
+
+
+def _completed(
+    name: str, given: tuple[float, float], data: Measurements, priors: bool
+) -> tuple[float, float]:
+    """Return a parameter's bounds, with those that the search needs on any side left open."""
+    fastest = data.tick / _REACH
+    slowest = _MUSCLE_LAG if priors else data.span * _REACH
+    defaults = {
+        "time_constant": (fastest, slowest),
+        "frequency": (1 / (2 * np.pi * slowest), 1 / (2 * np.pi * fastest)),
+        "damping": (_REACH**-2, _REACH**2),
+        "delay": (0.0, min(data.span / 2, _MUSCLE_DELAY if priors else math.inf)),
+    }
+    if _parsed(name)[1] not in defaults:
+        return given
+    least, most = defaults[_parsed(name)[1]]
+    low = given[0] if given[0] > 0 else min(least, given[1] / _REACH)
+    high = given[1] if given[1] < math.inf else max(most, 2 * low)
+    return low, high
+
+
+def _about_zero(found: ParameterUncertainty, centres: Array) -> ParameterUncertainty:
+    """Return the parameters for inputs that have their `centres` back. Only the last changes."""
+    change = np.eye(len(found.names))
+    change[-1, [_parsed(name)[1] == "gain" for name in found.names]] = -centres
+    undetermined = np.flatnonzero(np.isinf(found.standard_errors))
+    covariance = change @ np.nan_to_num(found.covariance, posinf=0) @ change.T
+    covariance[undetermined, undetermined] = np.inf
+    if change[-1, undetermined].any():
+        covariance[-1, -1] = np.inf
+    return replace(found, values=change @ found.values, covariance=covariance)
+
+
+def _model(
+    search: LagSearch,
+    fit: LagFit,
+    found: ParameterUncertainty,
+    rate: float,
+    intersample: str,
+    priors: bool,
+    **details: Any,
+) -> TransferFunctionModel:
+    """Return the model, and warn of what leaves it in doubt."""
+    details |= {"termination": fit.termination, "active_bounds": on_bounds(found)}
+    model = TransferFunctionModel.of(search.lags, found, rate, intersample, **details)
+    if not priors:
+        warn_of_confusions(found)
+    for own, f in zip(search.lags, model.f, strict=True):
+        stable = np.cumsum(f)[:-1] if own.integrator else f
+        if stable.sum() < 1e3 * np.finfo(float).eps * np.abs(f).sum():
+            warn(
+                f"At {rate:g} Hz the poles crowd so closely against 1 that simulate() is inexact. "
+                "The parameters stand; to simulate, fit at a lower rate."
+            )
+    return model
+
+
+def _started_as_in_training(
+    model: TransferFunctionModel, inputs: list[Array], targets: list[Array]
+) -> TransferFunctionModel:
+    """Return an integrating model whose output starts where that of the trials did, on average."""
+    errors = [y - model.step(x, None)[0] for x, y in zip(inputs, targets, strict=True)]
+    firsts = np.concatenate([each[np.isfinite(each)][:1] for each in errors])
+    return replace(model, offset=float(firsts.mean()))
+
+
+def _measured_response(
+    frequencies: ArrayLike, response: ArrayLike, weights: ArrayLike | None
+) -> MeasuredResponse:
+    """Check a frequency response, and return it in order of frequency."""
+    at = as_vector(frequencies, "frequencies")
+    if not np.iscomplexobj(response):
+        raise InvalidValueError(
+            "response must be complex, as in magnitude * np.exp(1j * np.radians(phase))."
+        )
+    values = np.asarray(response)
+    gains = as_columns(values.real, "response") + 1j * as_columns(values.imag, "response")
+    sizes = np.ones(gains.shape) if weights is None else as_columns(weights, "weights")
+    if len(gains) != len(at) or sizes.shape != gains.shape:
+        raise InvalidValueError(
+            f"There are {len(at)} frequencies, but response has shape {gains.shape} and weights "
+            f"{sizes.shape}. Both need a row a frequency and a column an input."
+        )
+    sound = (at > 0) & np.isfinite(at) & np.all(np.isfinite(gains * sizes) & (sizes > 0), axis=1)
+    if not sound.all():
+        raise InvalidValueError(
+            f"Leave out the point at {at[~sound][0]:g} Hz: each needs a frequency and a weight "
+            "above 0, and a finite response."
+        )
+    order = np.argsort(at)
+    return MeasuredResponse(at[order], gains[order], sizes[order])

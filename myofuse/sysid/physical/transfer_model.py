@@ -1,0 +1,132 @@
+"""A fitted transfer function, which runs as the discrete model that has the same samples."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from myofuse.signals.arrays import Array, as_vector, one_of
+from myofuse.signals.storable import storable
+from myofuse.sysid.linear.continuous import ContinuousModel
+from myofuse.sysid.linear.model import LinearModel
+from myofuse.sysid.linear.responses import FrequencyResponse, TimeResponse
+from myofuse.sysid.linear.sections import slices
+from myofuse.sysid.notation import bound_lines, heading
+from myofuse.sysid.physical.lags import Lags
+from myofuse.sysid.physical.parameters import parameter_lines
+from myofuse.sysid.uncertainty import ParameterUncertainty
+
+_UNITS = {"time_constant": "s", "frequency": "Hz", "delay": "s"}
+
+
+@storable("sysid.TransferFunctionModel")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TransferFunctionModel(LinearModel):
+    """What `TransferFunction.fit` returns: a `LinearModel` that knows its form in continuous time.
+
+    `b`, `f`, `nk`, `poles` and `zeros` are those of the discrete model; `to_continuous` has the
+    poles and zeros in s.
+
+    Attributes
+    ----------
+    uncertainty : ParameterUncertainty
+        Each parameter's standard error and 95 % interval. See its `table`.
+    lags : tuple
+        The form of each input's transfer function.
+    intersample : {"hold", "linear"}
+        What the inputs are taken to do between samples.
+    """
+
+    uncertainty: ParameterUncertainty
+    lags: tuple[Lags, ...]
+    intersample: str
+
+    @classmethod
+    def of(
+        cls,
+        lags: Sequence[Lags],
+        uncertainty: ParameterUncertainty,
+        rate: float,
+        intersample: str,
+        **details: Any,
+    ) -> TransferFunctionModel:
+        """Return the model that has these parameters."""
+        fields = _discrete_fields(lags, uncertainty, rate, intersample) | details
+        return cls(**fields, lags=tuple(lags), rate=rate, method="TransferFunction")
+
+    def _with_values(self, values: Array) -> TransferFunctionModel:
+        assert self.rate is not None
+        moved = replace(self.uncertainty, values=values)
+        return replace(self, **_discrete_fields(self.lags, moved, self.rate, self.intersample))
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Each parameter's value by name, in seconds, hertz and the data's units."""
+        return dict(zip(self.uncertainty.names, self.uncertainty.values.tolist(), strict=True))
+
+    @property
+    def n_parameters(self) -> float:
+        """How many parameters were fitted."""
+        assert self.uncertainty.limits is not None
+        return int(np.sum(np.diff(self.uncertainty.limits) > 0))
+
+    def to_continuous(self, method: str = "zoh") -> ContinuousModel:
+        """Return the transfer functions in s, as they were fitted, whatever the `method`."""
+        one_of("method", method, ("zoh", "tustin"))
+        numerators = []
+        denominators = []
+        delays = []
+        for own, numerator, shape in _paths(self.lags, self.uncertainty.values):
+            denominator = own.denominator(shape)
+            numerators.append(numerator[::-1] / denominator[0])
+            denominators.append(denominator / denominator[0])
+            delays.append(shape[-1])
+        return ContinuousModel(tuple(numerators), tuple(denominators), np.array(delays))
+
+    def frequency_response(self, frequencies: ArrayLike | None = None) -> FrequencyResponse:
+        """Return G(s) at `frequencies`, in Hz; by default over three decades up to Nyquist."""
+        if frequencies is None:
+            frequencies = super().frequency_response().frequencies
+        at = as_vector(np.atleast_1d(frequencies), "frequencies")
+        paths = _paths(self.lags, self.uncertainty.values)
+        gains = [numerator @ own.at_frequencies(shape, at) for own, numerator, shape in paths]
+        return FrequencyResponse(at, np.column_stack(gains))
+
+    def step_response(self, duration: float | None = None) -> TimeResponse:
+        """Return the response to a unit step, for `duration` seconds or until it settles."""
+        held = replace(self, intersample="hold")._with_values(self.uncertainty.values)
+        return LinearModel.step_response(held, duration)
+
+    def __str__(self) -> str:
+        kinds = [name.split(".")[-1].rstrip("_0123456789") for name in self.uncertainty.names]
+        lines = [heading(self.method, self.rate, self.termination), str(self.to_continuous())]
+        lines += parameter_lines(self.uncertainty, [_UNITS.get(kind, "") for kind in kinds])
+        return "\n".join(lines + bound_lines(self.active_bounds))
+
+
+def _paths(lags: Sequence[Lags], values: Array) -> Iterator[tuple[Lags, Array, Array]]:
+    """Yield each input's form, numerator and shape."""
+    parts = slices([own.zeros + 1 + len(own.shape_names) for own in lags])
+    for own, part in zip(lags, parts, strict=True):
+        yield own, values[part][: own.zeros + 1], values[part][own.zeros + 1 :]
+
+
+def _discrete_fields(
+    lags: Sequence[Lags], uncertainty: ParameterUncertainty, rate: float, intersample: str
+) -> dict[str, Any]:
+    """Return the fields of a model that follow from its parameters."""
+    paths = list(_paths(lags, uncertainty.values))
+    hold = intersample == "hold"
+    filters = [own.discrete(numerator, shape, rate, hold) for own, numerator, shape in paths]
+    b, f, nk = zip(*filters, strict=True)
+    fields = {"b": b, "f": f, "nk": nk, "uncertainty": uncertainty, "intersample": intersample}
+    if uncertainty.names[-1] == "offset":
+        fields["offset"] = float(uncertainty.values[-1])
+    elif uncertainty.names[-1] == "drift":  # which an offset on an integrated input stands for
+        gains = np.array([numerator[0] * own.integrator for own, numerator, _ in paths])
+        fields["input_offset"] = -uncertainty.values[-1] * gains / (gains @ gains or 1.0)
+    return fields
