@@ -68,6 +68,66 @@ def test_a_dataframes_fold_is_fitted_as_the_separate_blocks_that_it_is():
     assert_close(twice[len(X) :], twice[: len(X)])
 
 
+def test_a_few_lost_rows_are_bridged_as_nan_is():
+    lost = [100, 700, 701, 702, 1500]
+    holed = TABLE.copy()
+    holed.iloc[lost] = np.nan
+    y = np.where(holed["emg1"].isna(), np.nan, Y)
+    expected = quick().fit(holed, y).predict(holed)
+    dropped = quick().fit(holed.dropna(), np.delete(Y, lost)).predict(holed.dropna())
+    assert_close(dropped, np.delete(expected, lost))
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda x: pd.DataFrame(x).astype("Float64"),
+        lambda x: np.where(np.isnan(x), None, x),
+        lambda x: np.where(np.isnan(x), pd.NA, x),
+        lambda x: np.where(np.isnan(x), -np.inf, x),
+        lambda x: np.ma.array(np.nan_to_num(x), mask=np.isnan(x)),
+    ],
+    ids=["nullable", "None", "NA", "infinity", "mask"],
+)
+def test_every_kind_of_missing_value_is_not_measured(spell):
+    x, y = X.copy(), Y[:, None].copy()
+    x[300:305, 0] = y[900:1200] = np.nan
+    expected = quick().fit(x, y).score(x, y)
+    assert quick().fit(spell(x), spell(y)).score(spell(x), spell(y)) == pytest.approx(expected)
+
+
+def test_a_code_for_a_missing_target_is_not_scored():
+    fitted, unmeasured = quick().fit(X, Y), np.arange(len(Y)) % 100 == 0
+    with pytest.warns(mf.MyofuseWarning, match="9999"):
+        coded = fitted.score(X, np.where(unmeasured, -9999, Y))
+    assert coded == pytest.approx(fitted.score(X, np.where(unmeasured, np.nan, Y)))
+
+
+@pytest.mark.filterwarnings("ignore::myofuse.MyofuseWarning")
+def test_a_dropout_holds_the_estimate_so_that_every_scorer_has_a_score():
+    x = X.copy()
+    x[:40, 0] = x[1500:1560, 0] = np.nan
+    with pytest.warns(mf.MyofuseWarning, match="last one is held"):
+        estimate = quick().fit(X, Y).predict(x)
+    assert (estimate[1525:1560] == estimate[1519]).all()
+    assert (estimate[:40] == np.median(Y)).all()
+    for scoring in (None, "neg_mean_absolute_error"):
+        clean, holed = (cross_val_score(quick(), a, Y, cv=3, scoring=scoring) for a in (X, x))
+        assert holed.mean() == pytest.approx(clean.mean(), rel=0.15)
+
+
+def test_a_tables_units_are_kept_and_checked():
+    def table(factor, unit):
+        signals = {n: mf.Signal(factor * TRIAL[n].values, RATE, unit) for n in TABLE}
+        return mf.Recording({**signals, "force": mf.Signal(Y, RATE, "N")}).to_pandas()
+
+    fitted = quick().fit(table(1, "mV")[list(TABLE)], table(1, "mV")["force"])
+    assert fitted.model_.unit == "N"
+    assert_close(fitted.predict(table(1000, "microvolts")[list(TABLE)]), fitted.predict(X))
+    with pytest.raises(mf.MyofuseError, match="'counts' here"):
+        fitted.predict(table(1, "counts")[list(TABLE)])
+
+
 def test_shuffled_rows_are_noticed():
     train = next(KFold(5, shuffle=True, random_state=0).split(X))[0]
     with pytest.raises(mf.MyofuseError, match="seem shuffled"):
