@@ -10,10 +10,20 @@ from unicodedata import normalize
 
 import numpy as np
 
-from myofuse.io.formats.contents import THREADS, Alert, Block, Channel, limit_channels, listed
+from myofuse.io.blocks import choose
+from myofuse.io.formats.contents import (
+    GIVE_RATE,
+    THREADS,
+    Alert,
+    Block,
+    Channel,
+    agree,
+    limit_channels,
+    listed,
+)
 from myofuse.io.formats.recognition import read_blocks, without_companions
-from myofuse.io.sampling import GIVE_RATE, agree, settle_rates
-from myofuse.signals.arrays import positive, whole
+from myofuse.io.sampling import settle_rates
+from myofuse.signals.arrays import positive
 from myofuse.signals.errors import (
     FileAccessError,
     FileFormatError,
@@ -21,14 +31,11 @@ from myofuse.signals.errors import (
     InvalidValueError,
     MissingFileError,
     MyofuseError,
-    unknown_name,
     warn,
 )
 from myofuse.signals.files import PathLike, existing_file, files_in
 from myofuse.signals.recording import Recording
 from myofuse.signals.signal import Signal
-
-_CHOOSE_BLOCK = "with block=... in Python or --block on the command line"
 
 
 def read(
@@ -49,11 +56,12 @@ def read(
         stands for the files in it.
     rate : float, optional
         In Hz, for the channels to which the file gives neither a rate nor times. It also settles
-        a rate that the file gives rounded, in two ways, or only by when the samples arrived. A
-        rate that plainly contradicts the file is an error.
+        a rate that the file gives rounded, in two ways, by a counter with no unit, or only by
+        when the samples arrived. A rate that plainly contradicts the file is an error.
     block : int or str, optional
         The number, from 1, or the name of the block, sheet or trial to read from a file that has
-        several. By default the first is read, with a warning.
+        several. By default the first is read, with a warning. ``"all"`` joins them end to end, as
+        is right for the buffers of a logger whose times start again in each.
     encoding : str, optional
         The code page of a text file that is neither Unicode nor Western European, such as
         ``"cp1251"``.
@@ -101,7 +109,7 @@ def _read_one(
 ) -> Block:
     try:
         with np.errstate(all="ignore"):  # absurd times overflow on their way to being refused
-            block = _choose(read_blocks(file, encoding), choice, file.name)
+            block = choose(read_blocks(file, encoding), choice, file.name)
             if block.fault:
                 raise block.fault
             limit_channels(len(block.channels))
@@ -115,34 +123,6 @@ def _read_one(
         raise FileAccessError(f"Cannot read {file}: {error.strerror or error}.") from error
     except MemoryError as error:
         raise FileAccessError(f"Cannot read {file}: it does not fit in memory.") from error
-
-
-def _choose(blocks: list[Block], choice: int | str | None, where: str) -> Block:
-    left_out = [note.removesuffix(".") for block in blocks[:1] for note in block.notes]
-    blocks = [b for b in blocks if b.fault or any(len(c.values) for c in b.channels)]
-    if not blocks:
-        raise FileFormatError(". ".join(["it has no channel with samples", *left_out]))
-    first = blocks[0]
-    if choice is None:
-        if len(blocks) > 1:
-            names = f" ({listed(b.name for b in blocks)})" if first.name else ""
-            message = f"There are {len(blocks)} blocks{names}, and only the first is read."
-            first.notes.append(Alert(f"{message} Choose one {_CHOOSE_BLOCK}."))
-        elif first.parts:
-            message = f"{len(first.parts)} segments are read end to end, as they are stored."
-            first.notes.append(Alert(f"{message} Choose one {_CHOOSE_BLOCK}."))
-        return first
-    blocks = first.parts or blocks
-    if isinstance(choice, str):
-        named = {b.name or str(number): b for number, b in enumerate(blocks, 1)}
-        if choice in named:
-            return named[choice]
-        if not choice.isdecimal():
-            raise unknown_name("block", choice, named, where=where)
-        choice = int(choice)
-    if whole("block", choice) > len(blocks):
-        raise InvalidValueError(f"There is no block {choice} in {where}: it has {len(blocks)}.")
-    return blocks[choice - 1]
 
 
 def _only_measured(block: Block) -> Block:

@@ -2,28 +2,23 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
-from myofuse.io.formats.contents import Alert, Block, Channel, Clock, listed
+from myofuse.io.formats.contents import Alert, Block, Channel, Clock, agree, listed
+from myofuse.io.formats.stamps import in_seconds
 from myofuse.io.timing import MAX_JITTER, Grid, fit_grid, grid_at
 from myofuse.signals.arrays import Array, Mask, runs
 from myofuse.signals.errors import FileFormatError
 
-GIVE_RATE = "Give the rate in Hz, with rate=... in Python or --rate on the command line"
 _OR_GIVE_RATE = "If that is wrong, give the rate with rate=... or --rate."
-_SLOWEST_UNLABELLED = 5.0  # Hz; a slower time column with no unit is more likely in ms
 _MAX_FILL = 30_000_000  # NaN samples that gaps may add to a file, beyond ten for each real one
 _ARRIVAL_ERROR = 0.25  # how far the rate at which samples arrive may lie from that of the device
 _Placement: TypeAlias = tuple[Grid, Mask | slice, list[Channel]]
 """A grid, the rows that it is for, and the channels on it."""
-
-
-def agree(rate: float, other: float) -> bool:
-    """Whether two rates are the same but for rounding and the drift of a clock."""
-    return math.isclose(rate, other, rel_tol=0.01)
 
 
 def settle_rates(block: Block, given: float | None) -> Block:
@@ -81,8 +76,27 @@ def _on_clock(
         notes += _remarks(grid, names, clock, grid.rate)
         stated = [_off_clock(replace(c, rate=clock.rate), given, notes) for c in channels]
         return [(replace(grid, rate=stated[0].rate or grid.rate), slice(None), channels)]
-    times = _in_seconds(clock, channels[0].rate or given)
-    times = _without_holes(clock.name, times, notes)
+    header = channels[0].rate
+    clock = in_seconds(clock, [rate for rate in (given, header) if rate], notes)
+    times = _without_holes(clock.name, clock.stamps, notes)
+    known = given or header
+    if clock.doubt and known:
+        own = [grid for grid, _, _ in _grids(clock, times, channels)]
+        if not any(g.allows(known) or (not given and _could_arrive(g, known)) for g in own):
+            fastest = max(grid.rate for grid in own)
+            notes.append(Alert(f"{clock.doubt}. That gives {fastest:g} Hz; {known:g} Hz is used."))
+            times = times * (fastest / known)
+    placements: list[_Placement] = []
+    for grid, rows, group in _grids(clock, times, channels):
+        names = listed(c.name for c in group)
+        rate, doubts = _weigh_rates(grid, group[0].rate, given, names, clock)
+        notes += doubts + _remarks(grid, names, clock, rate)
+        placements.append((replace(grid, rate=rate), rows, group))
+    return placements
+
+
+def _grids(clock: Clock, times: Array, channels: list[Channel]) -> Iterator[_Placement]:
+    """Fit a grid to the times, in seconds, of each group of channels that share their rows."""
     shared = fit_grid(times, clock.counts)
     by_rows: dict[tuple[bytes, float | None], list[Channel]] = defaultdict(list)
     filled = [~np.isnan(channel.values) for channel in channels]
@@ -91,16 +105,14 @@ def _on_clock(
         # Beside interleaved channels, one that ends early must not inherit the rows of the others.
         own = own or (any(interleaved) and len(runs(mask)) < 3 <= mask.sum() < len(mask))
         by_rows[mask.tobytes() if own else b"", channel.rate].append(channel)
-    placements: list[_Placement] = []
-    for (key, header), group in by_rows.items():
+    for (key, _), group in by_rows.items():
         rows = np.frombuffer(key, dtype=np.bool_) if key else slice(None)
-        names = listed(c.name for c in group)
         counts = None if clock.counts is None else clock.counts[rows]
-        grid = fit_grid(times[rows], counts) if key else shared
-        rate, doubts = _weigh_rates(grid, header, given, names, clock)
-        notes += doubts + _remarks(grid, names, clock, rate)
-        placements.append((replace(grid, rate=rate), rows, group))
-    return placements
+        yield fit_grid(times[rows], counts) if key else shared, rows, group
+
+
+def _could_arrive(grid: Grid, rate: float) -> bool:
+    return abs(grid.rate / rate - 1) < _ARRIVAL_ERROR
 
 
 def _weigh_rates(
@@ -115,7 +127,7 @@ def _weigh_rates(
     conflict = stated is not None and not agree(stated, grid.rate)
     if given is not None:
         sides_with_header = conflict and stated is not None and agree(given, stated)
-        could_arrive = not grid.is_sure and abs(grid.rate / given - 1) < _ARRIVAL_ERROR
+        could_arrive = not grid.is_sure and _could_arrive(grid, given)
         if sides_with_header or could_arrive:
             return given, [Alert(f"The given {given:g} Hz is used for {names}, though {runs_at}.")]
     if not conflict or (given is not None and agree(given, grid.rate)):
@@ -133,29 +145,6 @@ def _limit_fill(placements: list[_Placement]) -> None:
             f"its time jumps by {steps.max():g} s after sample {steps.argmax() + 1}, which is "
             "too long a gap to fill. Correct that time, or split the file there"
         )
-
-
-def _in_seconds(clock: Clock, known_rate: float | None) -> Array:
-    """Return the stamps in seconds. If they have no unit, a known rate tells it."""
-    if clock.has_unit:
-        return clock.stamps
-    stamps = clock.stamps[np.isfinite(clock.stamps)]
-    steps = np.diff(stamps)
-    step = float(np.median(steps)) or float(steps.mean())
-    if known_rate is not None:
-        for size in (1.0, 1e-3, 1e-6, 1e-9):
-            if any(agree(s * size * known_rate, 1) for s in (step, float(steps.mean()))):
-                return clock.stamps * size
-    if step * _SLOWEST_UNLABELLED <= 1:
-        return clock.stamps
-    if known_rate is None:
-        raise FileFormatError(
-            f"its time column {clock.name!r} rises in steps of {step:g} and has no unit, so it "
-            f"could be in seconds, milliseconds or samples. {GIVE_RATE}, or name it 'time (ms)'"
-        )
-    if step == 1:
-        return clock.stamps / known_rate
-    return clock.stamps * (1e-3 if step < 100 else 1e-6)
 
 
 def _without_holes(name: str, times: Array, notes: list[str]) -> Array:

@@ -27,8 +27,9 @@ def test_every_indexed_export_gives_its_true_values(data):
             assert np.flatnonzero(signal.values)[0] == first["index"], where
 
 
-def test_every_export_of_the_second_index_gives_its_true_values(data):
-    index = json.loads((data / "formats/index2.json").read_text(encoding="utf-8"))
+@pytest.mark.parametrize("name", ["index2.json", "index3.json"])
+def test_every_export_of_the_later_indexes_gives_its_true_values(data, name):
+    index = json.loads((data / "formats" / name).read_text(encoding="utf-8"))
     assert index
     for entry in index:
         true, where = entry["expect"], entry["file"]

@@ -210,3 +210,64 @@ def test_a_given_rate_settles_a_conflict_of_header_and_times(tmp_path):
 def test_impossible_times_are_refused(tmp_path, stamps, cause):
     with pytest.raises(FileFormatError, match=cause):
         read_text(tmp_path, table("time", stamps))
+
+
+@pytest.mark.parametrize(
+    ("first", "step", "rate"),
+    [
+        (3_100_000_000, 1000, 1000),  # microseconds, which look like Unix seconds
+        (2_000_000_000_000, 500_000, 2000),  # nanoseconds, which look like Unix milliseconds
+        (2_000_000, 100, 100),  # tenths of a millisecond
+        (2**32 - 500_000, 1000, 1000),  # 32 bits that overflow
+        (1_700_000_000, 10, 0.1),  # truly Unix seconds
+        (0, 1e-3 / 86_400, 1000),  # days
+    ],
+)
+def test_a_counter_gives_no_absurd_rate_and_a_known_rate_settles_it(tmp_path, first, step, rate):
+    stamps = first + step * np.delete(COUNT, 900)
+    content = table("time", stamps % 2**32 if first < 2**32 else stamps)
+    with pytest.raises(FileFormatError, match=r"no unit.*--rate"):
+        read_text(tmp_path, content)
+    for header, options in (("", {"rate": rate}), (f"// Update Rate: {rate}Hz\n", {})):
+        with pytest.warns(MyofuseWarning, match="1 gap"):
+            emg = read_text(tmp_path, header + content, **options)["emg"]
+        assert (emg.rate, len(emg), np.isnan(emg.values).argmax()) == (pytest.approx(rate), N, 900)
+
+
+def test_a_given_rate_settles_ticks_of_any_length(tmp_path):
+    with pytest.warns(MyofuseWarning, match="no unit.*512 Hz is used"):
+        emg = read_text(tmp_path, table("timestamp", 10**9 + 64 * COUNT), rate=512)["emg"]
+    assert (emg.rate, len(emg)) == (512, N)
+
+
+def test_slow_unix_times_could_be_a_counter(tmp_path):
+    content = table("time", 1_700_000_000 + COUNT)
+    with pytest.warns(MyofuseWarning, match="taken for dates"):
+        assert read_text(tmp_path, content)["emg"] == Signal(COUNT, 1)
+    assert read_text(tmp_path, content, rate=2048)["emg"].rate == 2048
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "OutputRate:,60Hz",
+        "// Update Rate: 60.0Hz",
+        "Update rate: 5\nSampling rate: 60",
+        "Scan Rate 60",
+    ],
+)
+def test_a_rate_that_the_header_states_is_used(tmp_path, header):
+    content = f"{header}\nPacket,SampleTimeFine,Gyr\n" + "".join(f"{i},,{i}\n" for i in COUNT)
+    assert read_text(tmp_path, content)["Gyr"] == Signal(COUNT, 60)
+
+
+def test_buffers_whose_times_restart_can_be_joined(tmp_path):
+    content = table("time", COUNT % 100 / 500)
+    with pytest.warns(MyofuseWarning, match="30 blocks.*'all'"):
+        assert len(read_text(tmp_path, content)["emg"]) == 100
+    assert read_text(tmp_path, content, block="all")["emg"] == Signal(COUNT, 500)
+    with pytest.warns(MyofuseWarning, match="990 Hz; 1000 Hz is used"):
+        emg = read_text(tmp_path, table("time (s)", COUNT % 100 / 990), block="all", rate=1000)[
+            "emg"
+        ]
+    assert emg == Signal(COUNT, 1000)

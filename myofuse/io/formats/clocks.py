@@ -8,7 +8,8 @@ import numpy as np
 
 from myofuse.io.formats.contents import Channel, Clock, listed, rate_of
 from myofuse.io.formats.devices import with_own_times
-from myofuse.io.formats.labels import as_clock, names_interval, names_rate
+from myofuse.io.formats.labels import names_interval, names_rate, names_time
+from myofuse.io.formats.stamps import as_clock
 from myofuse.signals.arrays import Array, runs
 
 _FEWEST_TIMES = 8  # a shorter column may rise evenly by chance
@@ -19,6 +20,24 @@ def timed(found: list[Channel | Clock], notes: list[str]) -> list[Channel]:
     """Return the channels among a table's columns, each with its clock and any stated rate."""
     channels = _with_one_origin(_with_clocks(_with_rates_in_names(found, notes)))
     return with_own_times(_with_stated_rate(channels), notes)
+
+
+def with_labelled_time(channels: Sequence[Channel]) -> list[Channel]:
+    """Make a vector that is labelled as time the clock of those of its length that lack one."""
+    free = [c for c in channels if not c.clock]
+    named = {
+        c: as_clock(c.name, c.values, c.unit) for c in free if names_time(c.name, loosely=False)
+    }
+    lengths = {len(c.values) for c in free if not named.get(c)}
+    clocks = {c: clock for c, clock in named.items() if clock and len(c.values) in lengths}
+    latest = {len(c.values): clocks[c] for c in reversed(clocks)}  # until one precedes, the first
+    kept = []
+    for channel in channels:
+        if channel in clocks:
+            latest[len(channel.values)] = clocks[channel]
+        else:
+            kept.append(replace(channel, clock=channel.clock or latest.get(len(channel.values))))
+    return kept
 
 
 def with_unnamed_time(
@@ -47,7 +66,7 @@ def _as_unnamed_clock(column: Channel) -> Clock | None:
     step = float(np.median(np.diff(known)) or np.diff(known).mean())
     if step > 0.2 or (column.rate and abs(step * column.rate - 1) > 0.5):
         return None
-    return replace(clock, name=column.name, has_unit=True)
+    return replace(clock, name=column.name)
 
 
 def _rises_evenly(stamps: Array) -> bool:

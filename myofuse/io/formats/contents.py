@@ -1,5 +1,6 @@
 """What every format's reader returns, and the limits that all of them keep."""
 
+import math
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -10,9 +11,9 @@ import numpy as np
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import FileFormatError
 
+GIVE_RATE = "Give the rate in Hz, with rate=... in Python or --rate on the command line"
 DAY = 86_400
 MAX_FILE_BYTES = 2**33
-MAX_UNPACKED_BYTES = 2**31
 MAX_CHANNELS = 10_000
 _MAX_PACKING = 200  # recordings shrink by a factor of 2 to 20
 _ALWAYS_UNPACKED = 2**26  # bytes, however well they were packed
@@ -37,6 +38,10 @@ class Clock:
         In Hz, where the format fixes it, so that the stamps only tell where the pauses are.
     counts : ndarray, shape (n,), optional
         The number that the device gave each sample, which shows those that were lost.
+    tick : float, optional
+        The seconds that one of the file's numbers was taken for, where their size suggested it.
+    doubt : str
+        Why the stamps' scale is not sure, as the start of a sentence. A known rate corrects it.
     """
 
     name: str
@@ -45,6 +50,8 @@ class Clock:
     absolute: bool = False
     rate: float | None = None
     counts: Array | None = None
+    tick: float | None = None
+    doubt: str = ""
 
     @property
     def is_dated(self) -> bool:
@@ -115,6 +122,11 @@ def rate_of(interval: float | None) -> float | None:
     return float(f"{1 / interval:.12g}") if interval else None
 
 
+def agree(rate: float, other: float) -> bool:
+    """Whether two rates are the same but for rounding and the drift of a clock."""
+    return math.isclose(rate, other, rel_tol=0.01)
+
+
 def limit_channels(count: int) -> None:
     """Refuse more channels than any amplifier has."""
     if count > MAX_CHANNELS:
@@ -132,9 +144,14 @@ def limit_bytes(size: int, verb: str = "holds") -> None:
         )
 
 
-def limit_unpacked(size: int, packed: int) -> None:
+def most_unpacked(packed: int) -> int:
+    """Return how many bytes a recording may take that was compressed to `packed` bytes."""
+    return min(max(_MAX_PACKING * packed, _ALWAYS_UNPACKED), MAX_FILE_BYTES)
+
+
+def limit_unpacked(size: int, packed: int, ceiling: int = MAX_FILE_BYTES) -> None:
     """Refuse a file of `packed` bytes that unpacks to more than a recording would."""
-    limit = min(max(_MAX_PACKING * packed, _ALWAYS_UNPACKED), MAX_UNPACKED_BYTES)
+    limit = min(most_unpacked(packed), ceiling)
     if size > max(limit, packed):
         raise FileFormatError(
             f"it unpacks to over {limit:,} bytes, which is the limit for a file of its size. "

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from myofuse.io.formats.contents import Channel, Clock
-from myofuse.io.formats.labels import as_clock, words
+from myofuse.io.formats.labels import words
+from myofuse.io.formats.stamps import unix_tick
 from myofuse.signals.arrays import Array
 
 # ROS names a message's fields by their path, and may part the stamp into two whole numbers.
@@ -37,7 +38,18 @@ def with_own_times(channels: list[Channel], notes: list[str]) -> list[Channel]:
     return _with_counts([moved.get(c, c) for c in channels])
 
 
-def unwrapped(counter: Array) -> Array | None:
+def on_counter(channels: list[Channel], name: str) -> list[Channel]:
+    """Time each device's channels by its sample counter `name`, which shows any lost samples."""
+    clocks = {}
+    for counter in channels:
+        if counter.name == name and counter.rate:
+            counts = _unwrapped(counter.values)
+            if counts is not None:
+                clocks[counter.group] = Clock(name, counts / counter.rate, rate=counter.rate)
+    return [replace(c, clock=clocks.get(c.group)) for c in channels if c.name != name]
+
+
+def _unwrapped(counter: Array) -> Array | None:
     """Return the sample numbers that a wrapping counter stands for, if it does count samples."""
     if len(counter) < 2 or not (counter == np.round(counter)).all():
         return None
@@ -56,10 +68,7 @@ def _own_clock(stamp: Channel, path: str, by_name: dict[str, Channel]) -> Clock 
     stamps = seconds[rows]
     if len(stamps) < 2 or not stamps[-1] > stamps[0]:  # many devices leave the stamp at zero
         return None
-    # A Unix time tells its own unit, in whatever order the messages came.
-    unix = as_clock("time", stamps[[0, -1]])
-    if unix is not None and unix.absolute:
-        stamps = stamps * 10.0 ** np.round(np.log10(unix.stamps[0] / stamps[0]))
+    stamps = stamps * (unix_tick(stamps[0]) or 1.0)
     if stamp.clock is None:
         return Clock(path, stamps, absolute=True)
     delays = stamp.clock.stamps[rows] - stamps
@@ -88,7 +97,7 @@ def _counts(channel: Channel) -> Array | None:
     if not _COUNTER.fullmatch("".join(words(re.split("[./]", channel.name)[-1]))):
         return None
     rows = np.isfinite(channel.values)
-    numbers = unwrapped(counter := channel.values[rows])
+    numbers = _unwrapped(counter := channel.values[rows])
     # A column that only numbers the rows knows nothing of lost samples.
     if numbers is None or (counter[0] <= 1 and (np.diff(counter) == 1).all()):
         return None

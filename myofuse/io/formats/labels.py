@@ -2,10 +2,6 @@
 
 import re
 
-import numpy as np
-
-from myofuse.io.formats.contents import DAY, Clock
-from myofuse.signals.arrays import Array
 from myofuse.signals.units import is_unit, seconds_in
 
 _BRACKETED = re.compile(r"(.*?)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))", re.DOTALL)
@@ -18,8 +14,6 @@ _RATE_NAME = re.compile(
     r"(?:fs|sr|sf|sfreq|srate|fsamp|fsample|rate|hz|fchz|(?:data|frame)rate"
     r"|samp(?:le|les|ling)?(?:rate|freq|frequency|persecond))(?:in)?(?:hz)?"
 )
-_UNIX_SECONDS = (6e8, 5e9)  # the years 1989 to 2128
-_SERIAL_DAYS = 3e4  # the year 1982 in Excel
 
 
 def words(name: str) -> list[str]:
@@ -61,27 +55,3 @@ def names_time(name: str, unit: str = "", *, loosely: bool = True) -> bool:
     is_t = "t" in rest or re.fullmatch(r"ts?\d*", "".join(rest)) is not None
     stems = {word.rstrip("0123456789") for word in rest}
     return any(map(_TIME_WORDS.fullmatch, stems)) or rest == ["x", "value"] or (loosely and is_t)
-
-
-def as_clock(name: str, values: Array, unit: str = "") -> Clock | None:
-    """Return a column as a clock if it is named as one and rises like one."""
-    if not names_time(name, unit):
-        return None
-    known = np.isfinite(values)
-    stamps = values if known.all() else values[known]
-    if len(stamps) and stamps[0] >= 0 == stamps[-1] and stamps.any():  # padded with zeros
-        stamps = np.trim_zeros(stamps, "b")
-    rises, falls = (stamps[1:] > stamps[:-1]).sum(), (stamps[1:] < stamps[:-1]).sum()
-    if len(values) > 1 and len(stamps) and rises <= 10 * falls:
-        return None
-    size = seconds_in(unit) or next(filter(None, map(seconds_in, words(name)[::-1])), None)
-    first = stamps[0] if len(stamps) else 0.0
-    for scale in [size] if size else [1.0, 1e-3, 1e-6, 1e-9]:
-        if _UNIX_SECONDS[0] < first * scale < _UNIX_SECONDS[1]:
-            return Clock(name, values * scale, absolute=True)
-    # Excel and MATLAB count dates in days. As seconds, such steps would mean over 100 kHz.
-    if size is None and first > _SERIAL_DAYS and 0 < stamps[-1] - first < 1e-5 * len(stamps):
-        return Clock(name, values * DAY, absolute=True)
-    return Clock(
-        name, values if size is None or size == 1 else values * size, has_unit=size is not None
-    )

@@ -139,14 +139,14 @@ def _read_packed(file: Path, encoding: str | None, is_unpacked: bool) -> list[Bl
     """Read a workbook or npz file, which are zip archives too, or else the files within."""
     if zipfile.is_zipfile(file):
         with zipfile.ZipFile(file) as archive:
-            limit_bytes(sum(entry.file_size for entry in archive.infolist()), "unpacks to")
-            names = archive.namelist()
-        if any(name.startswith("xl/") or name == "content.xml" for name in names):
-            return read_workbook(file)
+            entries = archive.infolist()
+        names = [entry.filename for entry in entries]
         if "model.json" in names:
             raise FileFormatError("it is a model, not a recording. Open it with myofuse.load")
-        if all(name.endswith(".npy") for name in names):
-            return read_npz(file)
+        is_workbook = any(name.startswith("xl/") or name == "content.xml" for name in names)
+        if is_workbook or all(name.endswith(".npy") for name in names):
+            archives.require_true_sizes(file, entries)
+            return read_workbook(file) if is_workbook else read_npz(file)
     if is_unpacked:
         raise FileFormatError("it holds another archive. Unpack it, and name a file from it")
     with archives.unpacked(file) as members:

@@ -35,6 +35,8 @@ def test_several_files_are_blocks_and_a_fault_in_one_spares_the_others(tmp_path)
     file = zipped(tmp_path, members)
     with pytest.warns(MyofuseWarning, match=r"3 blocks \('a.csv', 'b/a.csv', 'README'"):
         assert "emg" in mf.read(file)
+    with pytest.raises(FileFormatError, match="block 2 differs"):
+        mf.read(file, block="all")
     assert mf.read(file, block="b/a.csv")["x"] == Signal([1, 2], 10)
     with pytest.raises(FileFormatError, match="'README', it has no rows"):
         mf.read(file, block="README")

@@ -23,14 +23,14 @@ def read_biopac(file: Path) -> list[Block]:
         Channel(c.name.strip(), np.asarray(c.data, dtype=np.float64), c.units, c.samples_per_second)
         for c in content.channels
     ]
-    starts = sorted(
-        {0.0}
-        | {
-            marker.time_index
-            for marker in content.event_markers or []
-            if marker.type_code == "apnd" or re.fullmatch(r"Segment \d+", marker.text)
-        }
-    )
+    seconds = max(len(c.data) / c.samples_per_second for c in content.channels)
+    marks = {
+        marker.time_index
+        for marker in content.event_markers or []
+        if marker.type_code == "apnd" or re.fullmatch(r"Segment \d+", marker.text)
+    }
+    # A part that was cut off leaves its marker outside the recording.
+    starts = [0.0, *sorted(mark for mark in marks if 0 < mark < seconds)]
     parts = [
         Block([replace(c, values=c.values[_index(c, start) : _index(c, stop)]) for c in channels])
         for start, stop in pairwise([*starts, None])

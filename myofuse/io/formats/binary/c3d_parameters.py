@@ -49,6 +49,10 @@ class Parameters:
     ----------
     header : ndarray, shape (12,)
         The first words of the file, as unsigned numbers.
+    frame_rate : float
+        In Hz.
+    scales : tuple of float
+        Of the points, as the header and as the parameters give it.
     """
 
     def __init__(self, raw: bytes) -> None:
@@ -57,6 +61,10 @@ class Parameters:
         self.header = self.processor.integers(raw[:24]) % 2**16
         groups, entries = _entries(raw, start + 4, self.processor)
         self._values = {f"{groups.get(group)}:{name}": value for group, name, value in entries}
+        scale, frame_rate = self.processor.floats(raw[12:16] + raw[20:24]).tolist()
+        self.frame_rate: float = self.number("POINT:RATE", 0) or frame_rate
+        own = self.number("POINT:SCALE", 0)
+        self.scales: tuple[float, float] = (scale or own, own or scale)
 
     def numbers(self, key: str) -> Array:
         """Return a parameter's numbers; none if it is absent."""

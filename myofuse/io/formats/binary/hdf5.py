@@ -1,36 +1,39 @@
 """Plain HDF5 files, through h5py. Groups are read as structs, and attributes as their fields."""
 
-import os
-import subprocess
-import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from myofuse.io.decoding import as_label
-from myofuse.io.formats.binary import hdf5_rehearsal
-from myofuse.io.formats.binary.variables import blocks_of, texts
-from myofuse.io.formats.contents import Block, damaged, limit_unpacked
+from myofuse.io.formats.binary.hdf5_survey import survey
+from myofuse.io.formats.binary.variables import blocks_of, numbers, texts
+from myofuse.io.formats.contents import (
+    MAX_CHANNELS,
+    Block,
+    Channel,
+    damaged,
+    limit_channels,
+    limit_unpacked,
+    most_unpacked,
+)
+from myofuse.io.formats.devices import on_counter
+from myofuse.io.formats.isolation import CrashError, isolated
+from myofuse.signals.arrays import Array
 from myofuse.signals.errors import FileFormatError
 
 _PATIENCE = 5.0  # seconds for one group or dataset
-# The attributes with which the CF conventions and NWB turn stored numbers into their unit.
-_SCALINGS = (("scale_factor", "add_offset"), ("conversion", "offset"))
 
 
 def read_hdf5(file: Path) -> list[Block]:
     """Read the numeric datasets. Links, and data that lie in other files, are not followed."""
     import h5py
 
-    _rehearse(file)
+    require_safe(file)
     with file.open("rb") as stream, h5py.File(stream) as content:
         items: list[tuple[str, Any]] = []
         content.visititems(lambda path, item: items.append((path, item)))
-        datasets = [item for _, item in items if isinstance(item, h5py.Dataset)]
-        limit_unpacked(sum(item.nbytes for item in datasets if item.shape), file.stat().st_size)
-        if any(item.external or item.is_virtual for item in datasets):
-            raise FileFormatError("some of its samples lie in other files. Save them all in one")
         structs = {"": _attributes(content)}
         for path, item in items:
             parent, _, name = path.rpartition("/")
@@ -38,19 +41,43 @@ def read_hdf5(file: Path) -> list[Block]:
                 structs[parent][name] = structs[path] = _attributes(item)
             elif isinstance(item, h5py.Dataset):
                 structs[parent][name] = _dataset(item)
+    if channels := list(_opensignals(structs[""])):
+        note = "The viewer's thumbnails, and any events, are left out."
+        return [Block(on_counter(channels, "nSeq"), notes=[note])]
     for struct in structs.values():
         if struct.get("pandas_type") == "frame":
             _unpack_frame(struct)
     return blocks_of(structs[""])
 
 
-def _rehearse(file: Path) -> None:
-    command = [sys.executable, "-P", hdf5_rehearsal.__file__, str(file), str(_PATIENCE)]
-    # NumPy's threads would count against the script's limit on memory.
-    lean = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    trial = subprocess.run(command, capture_output=True, check=False, env=lean)
-    if trial.returncode and hdf5_rehearsal.READY.encode() in trial.stdout:
-        raise damaged("the HDF5 library cannot read its structure")
+def require_safe(file: Path) -> None:
+    """Refuse an HDF5 file, or MAT file of version 7.3, that is damaged or past a limit."""
+    size = file.stat().st_size
+    limits = (most_unpacked(size), MAX_CHANNELS, _PATIENCE)
+    try:
+        found = isolated(survey, str(file), *limits, memory=2**29 + 8 * size)
+    except (CrashError, RuntimeError) as error:
+        raise damaged("the HDF5 library cannot read its structure") from error
+    limit_unpacked(found["bytes"], size)
+    limit_channels(found["vectors"])
+    if found["elsewhere"]:
+        raise FileFormatError("some of its samples lie in other files. Save them all in one")
+
+
+def _opensignals(root: dict[str, Any]) -> Iterator[Channel]:
+    """Yield what each device recorded, if OpenSignals wrote the file."""
+    for address, device in root.items():
+        if (
+            isinstance(device, dict)
+            and "sampling rate" in device
+            and "nSeq" in device.get("raw", ())
+        ):
+            rate = float(device["sampling rate"])
+            for name, stored in (device["raw"] | device.get("digital", {})).items():
+                values = numbers(stored["values"] if isinstance(stored, dict) else stored)
+                if values is not None and values.ndim == 1:
+                    unit = "ADC counts" if name.startswith("channel") else ""
+                    yield Channel(name, values, unit, rate, group=address)
 
 
 def _attributes(item: Any) -> dict[str, Any]:
@@ -60,15 +87,52 @@ def _attributes(item: Any) -> dict[str, Any]:
 
 
 def _dataset(item: Any) -> Any:
-    values, about = _plain(item[()]), _attributes(item)
+    values = _plain(item[()])
+    about = _attributes(item)
     if isinstance(values, dict):
         return about | values
-    if not about or texts(values) or np.size(values) < 2:
+    if texts(values) or np.size(values) < 2:
         return values
-    for scale, offset in _SCALINGS:
-        if scale in about:
-            values = values * np.float64(about[scale]) + about.get(offset, 0)
-    return about | {"values": values}
+    if values.dtype.kind in "fiu":
+        values = _unpacked(values, item)
+    return about | {"values": values} if about else values
+
+
+def _unpacked(stored: Any, item: Any) -> Any:
+    """Return stored numbers in their unit, after the CF conventions or NWB. Fill values are NaN."""
+    fills = [_stated(item, name) for name in ("_FillValue", "missing_value")]
+    # The library's own fill value marks what was never written, unless it could be a sample.
+    if item.fillvalue and not stored.min() < item.fillvalue < stored.max():
+        fills.append(np.array(item.fillvalue))
+    values = stored
+    for fill in fills:
+        if fill is not None:
+            as_stored = fill.astype(stored.dtype) if stored.dtype.kind == "f" else fill
+            values = np.where(np.isin(stored, as_stored), np.nan, values)
+    names = (
+        ("conversion", "offset") if "conversion" in item.attrs else ("scale_factor", "add_offset")
+    )
+    for name, operation in zip(names, (np.multiply, np.add), strict=True):
+        stated = _stated(item, name)
+        if stated is not None:
+            values = operation(values, _by_channel(stated, item, name), dtype=np.float64)
+    return values
+
+
+def _stated(item: Any, name: str) -> Array | None:
+    return numbers(item.attrs.get(name))
+
+
+def _by_channel(stated: Array, item: Any, name: str) -> Array:
+    """Shape one number, or one for each column or row, so that it applies to a dataset."""
+    if stated.shape in ((), item.shape[-1:]):
+        return stated
+    if item.ndim == 2 and stated.shape == item.shape[:1]:
+        return stated[:, None]
+    raise FileFormatError(
+        f"{item.name!r} has the shape {item.shape}, and {stated.size} values of {name}. "
+        "Give it one, or one a channel"
+    )
 
 
 def _plain(value: Any) -> Any:

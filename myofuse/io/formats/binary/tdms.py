@@ -11,7 +11,8 @@ import numpy as np
 
 from myofuse.io.formats.binary.logs import overheard
 from myofuse.io.formats.contents import Alert, Block, Channel, Clock, rate_of, unix_time
-from myofuse.io.formats.labels import as_clock, names_rate
+from myofuse.io.formats.labels import names_rate
+from myofuse.io.formats.stamps import as_clock
 from myofuse.signals.errors import import_extra
 
 

@@ -5,11 +5,12 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from myofuse.io.formats.clocks import with_unnamed_time
+from myofuse.io.formats.clocks import with_labelled_time, with_unnamed_time
 from myofuse.io.formats.contents import (
     Alert,
     Block,
@@ -20,13 +21,13 @@ from myofuse.io.formats.contents import (
     rate_of,
 )
 from myofuse.io.formats.labels import (
-    as_clock,
     names_interval,
     names_rate,
     names_time,
     unit_in,
     words,
 )
+from myofuse.io.formats.stamps import as_clock
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import FileFormatError
 
@@ -36,6 +37,7 @@ _LABELS = re.compile(
     r"|description"
 )
 _SETTINGS = ("info", "header", "hdr", "meta", "metadata", "params", "settings", "config")
+_RATE_HINT = re.compile("fs|sr|sf|ts|dt|hz|rate|samp|interval", re.IGNORECASE)
 _NUMBERED = re.compile(r".*(?:ch|signal)_?\d+", re.IGNORECASE)
 _SHORTEST = 16  # samples; a shorter vector beside long ones is a setting
 _Found = Iterator[tuple[tuple[int, ...], Channel | str]]
@@ -63,8 +65,16 @@ class _Place:
     def field(self, key: str) -> "_Place":
         name = self.name if self.name and key.casefold() in _SAMPLES else f"{self.name}.{key}"
         # A time vector named after the variable, as t_emg is, comes first.
-        clocks = sorted(self.clocks, key=lambda clock: key.casefold() not in words(clock.name))
-        return replace(self, name=name.removeprefix("."), clocks=tuple(clocks))
+        clocks = (*self._clocks_by_word.get(key.casefold(), ()), *self.clocks)
+        return replace(self, name=name.removeprefix("."), clocks=clocks)
+
+    @cached_property
+    def _clocks_by_word(self) -> dict[str, list[Clock]]:
+        found = defaultdict(list)
+        for clock in self.clocks:
+            for word in words(clock.name):
+                found[word].append(clock)
+        return found
 
     def names_for(self, count: int) -> list[str] | None:
         return next((names for names in self.labels if len(names) == count), None)
@@ -76,9 +86,12 @@ def blocks_of(variables: Mapping[str, Any]) -> list[Block]:
         variables = only
     blocks: dict[tuple[int, ...], Block] = defaultdict(lambda: Block([]))
     left_out: list[str] = []
+    counts = Counter[tuple[int, ...]]()
     for cell, found in _walk(variables, _Place()):
         if isinstance(found, Channel):
             blocks[cell].channels.append(found)
+            counts[cell] += len(found.values) >= _SHORTEST
+            limit_channels(counts[cell])
         else:
             (left_out if isinstance(found, Alert) else blocks[cell].notes).append(found)
     cells = sorted(cell for cell, block in blocks.items() if block.channels)
@@ -131,6 +144,10 @@ def _walk(struct: Mapping[str, Any], place: _Place) -> _Found:
         clocks=(*clocks.values(), *place.clocks),
         labels=(*labels, *place.labels),
     )
+    # Each field looks for its own rate, so sift them once, or many fields would take for ever.
+    settings = {
+        k: v for k, v in struct.items() if k == "values" or (_RATE_HINT.search(k) and _scalar(v))
+    }
     for key, value in struct.items():
         if (
             isinstance(value, list)
@@ -139,7 +156,7 @@ def _walk(struct: Mapping[str, Any], place: _Place) -> _Found:
             or _scalar(value) is not None
         ):
             continue
-        inner = replace(place.field(key), rate=_agreed(_rates(struct, key)) or place.rate)
+        inner = replace(place.field(key), rate=_agreed(_rates(settings, key)) or place.rate)
         if isinstance(value, Mapping):
             yield from _walk(value, inner)
         elif (array := numbers(value)) is not None and array.size > 1:
@@ -280,7 +297,8 @@ def _title(name: str, about: Mapping[str, Any]) -> str:
 def _tidy(block: Block, name: str) -> Block:
     """Drop the short vectors of a saved workspace, and point out lengths that differ."""
     shortest = min(_SHORTEST, max(len(c.values) for c in block.channels) / 2)
-    kept = [c for c in block.channels if c.clock or len(c.values) >= shortest]
+    channels = with_labelled_time(block.channels)
+    kept = [c for c in channels if c.clock or len(c.values) >= shortest]
     notes, unclocked = list(block.notes), [c for c in kept if not c.clock]
     for rate in dict.fromkeys(c.rate for c in unclocked):
         lengths = {c.name: len(c.values) for c in unclocked if c.rate == rate}

@@ -9,7 +9,8 @@ import numpy as np
 
 from myofuse.io.formats.clocks import timed, to_last_number, with_unnamed_time
 from myofuse.io.formats.contents import DAY, Alert, Block, Channel, Clock, listed
-from myofuse.io.formats.labels import as_clock, names_time, unit_in
+from myofuse.io.formats.labels import names_time, unit_in
+from myofuse.io.formats.stamps import as_clock
 from myofuse.io.formats.text.cells import Notation, could_be_grouped
 from myofuse.io.formats.text.lines import Text
 from myofuse.io.formats.text.table import parse
@@ -44,6 +45,7 @@ def read_table(
     *,
     ragged: bool = False,
     remarks: bool = False,
+    may_be_grouped: bool = True,
 ) -> Block:
     """Return the channels of a table. A time column applies to the columns that follow it.
 
@@ -53,6 +55,8 @@ def read_table(
         Whether a channel ends at its last number, though the table goes on.
     remarks : bool
         Whether rows may end in comments, beyond the columns of `headings`.
+    may_be_grouped : bool
+        False for software that writes three decimals, which would look like thousands.
     """
     notes = {index for index, heading in enumerate(headings) if heading.is_note}
     names = [h.name for h in headings]
@@ -74,7 +78,8 @@ def read_table(
             may_be_time = names_time(name, unit, loosely=not plainly_timed)
             found.append((as_clock(name, values, unit) if may_be_time else None) or channel)
             unnamed += [channel] * bool(re.fullmatch(r"(?:Unnamed: \d+|Var\d+)?", heading.name))
-    block.notes += _doubt_about_marks(body, notation)
+    if may_be_grouped:
+        block.notes += _doubt_about_marks(body, notation)
     if text:
         block.notes.append(f"Left out because they hold text: {listed(text)}.")
     if strays:

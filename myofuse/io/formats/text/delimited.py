@@ -21,7 +21,9 @@ _ROW_OF_NUMBERS = re.compile(
     r'[ \t,;"]*+[-+]?\.?\d(?!.*\d ?(?:Hz|s)\b)(?! ?(?:Hz|s)\b)', re.IGNORECASE
 )
 _STATED_RATE = re.compile(
-    r"(?:^\W{0,4}(?:frequency|rate)|\b(?:fs|sampl(?:e|ing)[ _]?(?:rate|frequency|freq)))"
+    r"(?:^\W{0,4}(?:frequency|rate)|\b(?:fs|sampl(?:e|ing)[ _]?(?:rate|frequency|freq))"
+    r"|\b(?:acquisition|measurement|recording)[ _]?(?:rate|frequency)"
+    r"|\b(?:update|output(?:[ _]?data)?|export[ _]?frame|logging|scan)[ _]?rate)"
     r"[ _]?(?:[(\[]?(?:in )?(k?)Hz[)\]]?)?[\s\"':=,;]{1,8}"
     r"(?!\d{1,3},\d{3}\b)(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?) ?(k?)",
     re.IGNORECASE,
@@ -292,7 +294,9 @@ def _are_units(cells: list[str]) -> bool:
 
 def stated_rate(lines: Sequence[str]) -> float | None:
     """Return the rate that lines above a table give, as in ``Sampling rate: 2 kHz``."""
-    found = filter(None, map(_STATED_RATE.search, lines))
+    found = list(filter(None, map(_STATED_RATE.search, lines)))
+    # Beside a sampling rate, the likes of an update rate are a display's.
+    found = [m for m in found if re.match("(?i)fs|sampl", m[0])] or found
     rates = {(any_number(m[2]) or 0.0) * (1000 if m[1] or m[3] else 1) for m in found} - {0.0}
     return rates.pop() if len(rates) == 1 else None
 

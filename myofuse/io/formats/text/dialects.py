@@ -6,9 +6,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import takewhile, zip_longest
 
-from myofuse.io.formats.contents import Alert, Block, Channel, Clock, rate_of
-from myofuse.io.formats.devices import unwrapped
+from myofuse.io.formats.contents import Alert, Block, rate_of
+from myofuse.io.formats.devices import on_counter
 from myofuse.io.formats.labels import split_brackets
+from myofuse.io.formats.text.capture import MOTIVE_AXES, read_motive, read_qualisys
 from myofuse.io.formats.text.cells import Notation, any_number, delimiter_after, sniff
 from myofuse.io.formats.text.columns import Heading, read_table
 from myofuse.io.formats.text.delimited import (
@@ -135,19 +136,7 @@ def _opensignals(text: Text) -> list[Block]:
             Heading(n, unit * (i >= digital), rate, group=address) for i, n in enumerate(names)
         ]
     block = read_table(body, notation, headings)
-    clocks = {c.group: _counted(c) for c in block.channels if c.name == "nSeq"}
-    block.channels = [
-        replace(c, clock=clocks.get(c.group)) for c in block.channels if c.name != "nSeq"
-    ]
-    return [block]
-
-
-def _counted(counter: Channel) -> Clock | None:
-    """Return the times that a sample counter gives, which show any lost samples."""
-    counts = unwrapped(counter.values)
-    if counts is None or not counter.rate:
-        return None
-    return Clock(counter.name, counts / counter.rate, rate=counter.rate)
+    return [replace(block, channels=on_counter(block.channels, "nSeq"))]
 
 
 def _labchart(text: Text) -> list[Block]:
@@ -269,6 +258,12 @@ _DIALECTS: tuple[tuple[str, str, Callable[[Text], list[Block]]], ...] = (
     ("OpenSim", r'^[ \t"]*endheader', read_storage),
     ("Motion Analysis", r'^"?PathFileType\b', read_markers),
     ("Motion Analysis", r'^"?Name\b.*\n"?Rate\b.*\n"?Range\b', read_analogs),
+    ("OptiTrack Motive", rf"(?:^[\t,;].*\n){{3}}(?-i:{MOTIVE_AXES})", read_motive),
+    (
+        "Qualisys",
+        r'\A"?(?-i:NO_OF_|FILE_VERSION)(?:.*\n)+?"?(?:MARKER|CHANNEL)_NAMES\b',
+        read_qualisys,
+    ),
     ("MegaWin", r'^"?\[SOURCE ?NAMES\]', _megawin),
     ("Biometrics", r"^\"?Channel \w+: '.*', \d+ values", _biometrics),
     ("AcqKnowledge", r"^[\d.,]+ \w+/sample.*\n\d+ channels?", _acqknowledge),

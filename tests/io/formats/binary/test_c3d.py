@@ -133,6 +133,46 @@ def test_an_analog_rate_that_the_frames_belie_is_flagged(tmp_path):
         assert len(mf.read(file)["EMG"]) == 40
 
 
+def with_word(file, word, value):
+    raw = bytearray(file.read_bytes())
+    struct.pack_into("<H", raw, 2 * word, value)
+    file.write_bytes(raw)
+    return file
+
+
+@pytest.mark.parametrize(
+    ("stated", "word"),
+    [
+        ({}, (1, 3)),
+        ({}, (2, 1)),
+        ({}, (2, 0)),
+        ({}, (9, 5)),
+        ({"POINT:USED": 2}, None),
+        ({"POINT:USED": 0}, None),
+        ({"ANALOG:USED": 2}, None),
+        ({"ANALOG:USED": 0}, None),
+        ({"POINT:SCALE": 0.5}, None),
+    ],
+)
+def test_where_header_and_parameters_disagree_the_size_decides(tmp_path, stated, word):
+    counts = np.arange(2000)
+    file = write(tmp_path / "a", counts, stated, floats=True)
+    recording = mf.read(with_word(file, *word) if word else file)
+    assert recording["EMG"] == Signal(counts / 2, 200)
+    assert recording["KNEE.Y"].values[-1] == 20
+    assert "disagree" in recording.notes[0]
+    file.write_bytes(file.read_bytes()[:-2500])
+    with pytest.raises(mf.MyofuseError, match="disagree"):
+        mf.read(file)
+
+
+def test_a_file_of_rotations_alone_is_not_called_damaged(tmp_path):
+    stated = {"POINT:USED": 0, "ANALOG:USED": 0, "ROTATION:USED": 1, "ROTATION:DATA_START": 4}
+    file = with_word(with_word(write(tmp_path / "a", COUNTS, stated), 1, 0), 2, 0)
+    with pytest.raises(mf.MyofuseError, match="only the rotations"):
+        mf.read(file)
+
+
 def test_damage_is_contained(tmp_path):
     assert_damage_is_contained(write(tmp_path / "a", COUNTS), tries=100)
 

@@ -31,6 +31,32 @@ def test_attributes_give_names_rates_units_and_scales(hdf5):
     }
 
 
+def test_fill_values_are_nan_and_each_channel_has_its_scale_and_offset(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.attrs["fs"] = 100
+        file["filled"] = np.r_[-99, X[1:]].astype("i2")
+        file["filled"].attrs.update(_FillValue=np.int16(-99), scale_factor=0.5)
+        file["missing"] = np.r_[1e20, X[1:]].astype("f4")
+        file["missing"].attrs.update(missing_value=1e20, add_offset=100)
+        file.create_dataset("unwritten", (40,), "f8", fillvalue=-1)[1:] = X[1:]
+        file["pair"] = BOTH
+        file["pair"].attrs.update(scale_factor=[2, 3], add_offset=[0, 1])
+    holed = np.r_[np.nan, X[1:]]
+    expected = {"filled": holed / 2, "missing": holed + 100, "unwritten": holed}
+    expected |= {"pair1": 2 * X, "pair2": 3 * Y + 1}
+    assert dict(mf.read(tmp_path / "a.h5")) == {n: Signal(x, 100) for n, x in expected.items()}
+
+
+def test_opensignals_thumbnails_are_no_channels(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        device = file.create_group("00:01")
+        device.attrs["sampling rate"] = 1000
+        device["raw/nSeq"] = X[:, None]
+        device["raw/channel_1"] = Y[:, None]
+        device["support/level_2/channel_1/mean"] = Y[::2, None]
+    assert dict(mf.read(tmp_path / "a.h5")) == {"channel_1": Signal(Y, 1000, "ADC counts")}
+
+
 def test_a_table_and_a_time_with_its_unit(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["log"] = np.rec.fromarrays([X / 50, Y], names="time,force")

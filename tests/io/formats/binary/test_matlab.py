@@ -272,3 +272,12 @@ def test_a_channel_may_be_named_like_a_rate(tmp_path):
 
 def test_a_matrix_without_names_may_open_with_its_times(tmp_path):
     assert dict(mat(tmp_path, {"log": np.c_[X / 200, Y]})) == {"log2": Signal(Y, 200)}
+
+
+@pytest.mark.parametrize("packed", [lambda *columns: cell(*columns), lambda *c: np.column_stack(c)])
+def test_a_vector_labelled_time_is_the_clock_of_the_others(tmp_path, packed):
+    variables = {"channelNames": cell("emg", "Time", "force"), "Data": packed(X, X / 200 - 1.25, Y)}
+    assert dict(mat(tmp_path, {"samplingRate": 200.0, **variables})) == {
+        "emg": Signal(X, 200, start=-1.25),
+        "force": Signal(Y, 200, start=-1.25),
+    }
