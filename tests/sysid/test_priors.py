@@ -3,11 +3,12 @@ import pytest
 from scipy.signal import lfilter
 
 import myofuse as mf
-from myofuse.datasets import simulate_grip
+from myofuse.datasets import load_grip, simulate_grip
+from myofuse.filters import Wavelet
 from myofuse.fusion import PAFA, Ensemble, Hybrid
 from myofuse.recipes import Pipeline
 from myofuse.signals.errors import MyofuseError
-from myofuse.sysid import ARX, OE, BoxJenkins, Laguerre, Perceptron
+from myofuse.sysid import ARX, OE, BoxJenkins, HammersteinWiener, Laguerre, Perceptron
 from myofuse.sysid.priors import for_recipe
 
 U = np.random.default_rng(0).standard_normal(200)
@@ -43,10 +44,21 @@ def test_a_pipeline_has_them_on_unless_they_are_switched_off():
 
     def summary(**options):
         trial, recipe = {**recording, "force": growing}, Pipeline(model=Wrapper(**options))
-        return mf.fit(trial, target="force", emg="emg*", recipe=recipe).summary()
+        return mf.fit(trial, target="force", emg="emg*", recipe=recipe).summary(full=True)
 
     assert "by the EMG priors" in summary()
     assert "by the EMG priors" not in summary(emg_priors=False)
+
+
+@pytest.mark.parametrize("family", [OE(), HammersteinWiener()], ids=["OE", "HammersteinWiener"])
+def test_a_default_family_does_not_learn_the_drift_of_a_grip_sensor(family, data):
+    trial = load_grip("v2").recordings[0]
+    test = trial.between(stop=trial.duration / 3)
+    train = trial.between(start=trial.duration / 3 + 1)
+    recipe = Pipeline(filter=Wavelet(), model=family)
+    model = mf.fit(train, target="force", emg="emg3", recipe=recipe)
+    assert "held to a time constant of 221 samples" in str(model.estimator)
+    assert model.score(test)["nrmse"].item() < 0.8
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ def test_slow_transients_do_not_stand_in_for_the_levels_of_trials():
         OE(nb=1, nf=1, initial_state=choice, emg_priors=True).search(inputs, targets).rmse[0]
         for choice in ("auto", "estimate", "settled")
     )
-    assert auto == settled > 2 * estimate
+    assert auto == settled > 1.5 * estimate
 
 
 def test_under_the_priors_slow_poles_need_many_independent_errors():

@@ -32,15 +32,26 @@ def cautious(stack: StackedTrials, linear: LinearFit) -> StackedTrials:
     """Return the stack with bounds against poles for which the linear fit is no evidence.
 
     Time constants are held to a fifteenth of the data, since with slower poles a model can learn
-    the course of the training trial by heart. A well-founded fit eases that bound. Without
-    the EMG priors the stack comes back as it is.
+    the course of the training trial by heart. A slower pole that has earned its place eases that
+    bound. Without the EMG priors the stack comes back as it is.
     """
     if not stack.priors:
         return stack
     radius, slowest = math.exp(-1 / max(stack.count / 15, 10)), linear.slowest
-    if slowest > radius and well_founded(stack, linear):
+    if slowest > radius and _earns_slow_pole(replace(stack, radius=radius), linear):
         radius = math.sqrt(slowest)
     return replace(stack, radius=min(radius, stack.radius), ringing=_ringing(stack, linear))
+
+
+def _earns_slow_pole(bounded: StackedTrials, linear: LinearFit) -> bool:
+    """Whether the fit is well founded, and halves the error of the best one within the bound.
+
+    Its own residual is no proof: a pole that follows a drift whitens the residual by doing so.
+    """
+    if not well_founded(bounded, linear):
+        return False
+    search = PoleSearch(bounded, linear.orders, estimate_states=linear.estimates_states)
+    return search.refine(linear.f, iterations=20, tolerance=1e-3).cost > 4 * linear.cost
 
 
 def _ringing(stack: StackedTrials, linear: LinearFit) -> float:
