@@ -8,6 +8,7 @@ from myofuse.filters.compose import Cascade
 from myofuse.filters.conditioning import DeadZone, NormaliseMVC
 from myofuse.filters.fault import Fault
 from myofuse.filters.frames import BandAmplitudes, FrameMean
+from myofuse.filters.function import Function
 from myofuse.filters.health import SensorHealth
 from myofuse.filters.linear import BandPass, Butterworth, ChebyshevII, Downsample
 from myofuse.filters.moving_average import MovingAverage
@@ -27,6 +28,7 @@ __all__ = [
     "Downsample",
     "Fault",
     "FrameMean",
+    "Function",
     "MainsNotch",
     "MovingAverage",
     "NormaliseMVC",

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from myofuse.filters.function import FilterLike, as_filter
 from myofuse.signals.arrays import Trials, as_trials
 from myofuse.signals.blocks import Chain, Filter, FilterBase, FittedFilter, fit_filter, run
 from myofuse.signals.errors import InvalidValueError
-from myofuse.signals.parts import require_filter
 
 
 @dataclass(frozen=True, init=False)
@@ -14,18 +14,17 @@ class Cascade(FilterBase):
 
     Parameters
     ----------
-    *filters : Filter
+    *filters : Filter or function
         At least one, in the order that they run.
     """
 
     filters: tuple[Filter, ...]
 
-    def __init__(self, *filters: Filter) -> None:
+    def __init__(self, *filters: FilterLike) -> None:
         if not filters:
             raise InvalidValueError("A cascade needs at least one filter.")
-        for part in filters:
-            require_filter("Each filter", part)
-        object.__setattr__(self, "filters", filters)
+        parts = tuple(as_filter("Each filter", part) for part in filters)
+        object.__setattr__(self, "filters", parts)
 
     def fit(self, x: Trials, /, *, rate: float) -> Chain:
         """Fit each filter in turn to training trials `x` sampled at `rate`, in Hz."""
@@ -33,7 +32,8 @@ class Cascade(FilterBase):
         blocks: list[FittedFilter] = []
         for part in self.filters:
             if blocks:
-                trials, rate = [run(blocks[-1], trial) for trial in trials], blocks[-1].rate
+                trials = [run(blocks[-1], trial) for trial in trials]
+                rate = blocks[-1].rate
             blocks.append(fit_filter(part, trials, rate))
         return Chain(tuple(blocks))
 

@@ -18,6 +18,10 @@ class NormaliseMVC(FilterBase):
     The input is EMG without an offset, or its envelope. Fit to an MVC trial where there is one;
     otherwise the strongest contraction in the training data stands in.
 
+    A fit learns one scale a channel, whoever the trials are from. For several people, call
+    `myofuse.normalise` on each first; `myofuse.compare` does so for such a recipe when it splits
+    by subject.
+
     Parameters
     ----------
     mvc : float or tuple of float, optional

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from myofuse.filters.designs import name_designs
 from myofuse.signals.arrays import Array, Trials, as_chunk, flag, positive, whole
 from myofuse.signals.blocks import Chain, FittedFilter, SameUnit, State
 from myofuse.signals.errors import InvalidValueError
@@ -16,7 +17,9 @@ from myofuse.signals.storable import storable
 @storable("filters.Sections")
 @dataclass(frozen=True, eq=False)
 class Sections:
-    """A designed filter. It starts settled on the first sample, so an offset makes no transient.
+    """What `Butterworth.fit`, `ChebyshevII.fit` and `BandPass.fit` return.
+
+    It starts settled on the first sample, so an offset makes no transient.
 
     Parameters
     ----------
@@ -58,7 +61,7 @@ class Sections:
 
     def __str__(self) -> str:
         direction = "causal" if self.causal else "zero-phase"
-        return f"{len(self.sos)} second-order section(s) at {self.rate:g} Hz, {direction}"
+        return f"{', then '.join(name_designs(self.sos, self.rate))}, {direction}"
 
 
 def below_nyquist(name: str, frequency: float, rate: float) -> float:

@@ -12,6 +12,7 @@ from myofuse.model.training import Recordings, TrainingData, as_recordings
 from myofuse.model.trial_agreement import check_agreement
 from myofuse.recipes.catalogue import get_recipe
 from myofuse.recipes.describe import describe
+from myofuse.recipes.look_ahead import refuse_look_ahead
 from myofuse.signals.threads import one_blas_thread
 from myofuse.signals.version import VERSION
 from myofuse.sysid.priors import inside_recipe
@@ -61,6 +62,7 @@ def fit_recipe(recipe: str | Recipe, data: TrainingData) -> Model:
     """Fit one recipe. Recipes fitted to the same `data` share its filtering."""
     with inside_recipe():
         estimator = fit_estimator(get_recipe(recipe), data)
+    refuse_look_ahead(estimator, data)
     trials, calibration = data.frames(estimator.frontend), getattr(estimator, "calibration", None)
     # An estimator that has validated itself need only be run for long enough to time it.
     frames = opening(trials.frames, estimator.frontend.rate) if calibration else trials.frames

@@ -1,10 +1,12 @@
 """A recipe composed of any filter, any model family and any fusion rule."""
 
+import textwrap
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from myofuse.filters.compose import Cascade
+from myofuse.filters.function import FilterLike, as_filter
 from myofuse.filters.linear import BandPass, Butterworth, Downsample
 from myofuse.filters.rectify import Rectify
 from myofuse.fusion.ensemble import Ensemble, Sensors, may_memorise
@@ -14,10 +16,11 @@ from myofuse.model.calibration import Calibration
 from myofuse.model.frontend import Frames, Frontend
 from myofuse.model.protocol import Estimates
 from myofuse.model.training import Prepared, TrainingData
+from myofuse.recipes.filter_wording import branch_steps
 from myofuse.signals.arrays import Trials, positive
 from myofuse.signals.blocks import Chain, Filter, State, fit_filter
 from myofuse.signals.errors import InvalidValueError
-from myofuse.signals.parts import as_estimate, require_family, require_filter, require_rule
+from myofuse.signals.parts import as_estimate, require_family, require_rule
 from myofuse.signals.rates import Hold
 from myofuse.signals.storable import storable
 from myofuse.sysid.linear.oe import OE
@@ -36,14 +39,14 @@ class PipelineEstimator:
     model : FittedModel
         A `myofuse.fusion.FusedModel` if anything is fused.
     description : str
-        The filters, in words.
+        Only older files have one. The summary is drawn from the fitted filters.
     calibration : Calibration, optional
         Held-out errors, for a model whose training errors say nothing.
     """
 
     frontend: Frontend
     model: FittedModel
-    description: str
+    description: str = ""
     calibration: Calibration | None = None
 
     @property
@@ -58,7 +61,8 @@ class PipelineEstimator:
 
     def step(self, frames: Frames, state: State) -> tuple[Estimates, State]:
         """Return an estimate for each frame, with those that were fused, and the next state."""
-        blind, members = frames.missing.any(axis=1), {}
+        blind = frames.missing.any(axis=1)
+        members = {}
         if isinstance(self.model, FusedModel):
             values, estimates, state = step_with_members(self.model, frames.values, state)
             estimates[blind] = np.nan
@@ -69,7 +73,14 @@ class PipelineEstimator:
         return Estimates(np.where(blind, np.nan, values), members), state
 
     def __str__(self) -> str:
-        return f"{self.description}\n\n{self.model}"
+        lines = []
+        for branch in self.frontend.branches:
+            names = ", ".join(channel.name for channel in branch.intake.channels)
+            steps = " → ".join(branch_steps(branch, self.frontend.rate)) or "no filter"
+            text = f"{names} at {branch.intake.rate:g} Hz: {steps}"
+            lines.append(textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False))
+        lines.append(f"Model inputs, in order: {', '.join(sensor_columns(self.frontend))}")
+        return "\n".join([*lines, "", str(self.model)])
 
 
 @dataclass(frozen=True)
@@ -90,8 +101,9 @@ class Pipeline:
 
     Parameters
     ----------
-    filter : Filter
-        From conditioned EMG to its amplitude. It may give several columns a channel.
+    filter : Filter or function
+        From conditioned EMG to its amplitude. It may give several columns a channel. Here and in
+        the other filters, a plain function will do: see `myofuse.filters.Function`.
     model : ModelFamily or scikit-learn regressor
         From the amplitude to the target. A family's `emg_priors` are on unless it says False.
         A regressor is cloned, and sees one frame at a time.
@@ -116,53 +128,54 @@ class Pipeline:
     >>> recipe = Pipeline(filter=Bayesian(), fusion=PAFA(criterion="bic"))
     """
 
-    filter: Filter = field(default=Butterworth())
+    filter: FilterLike = field(default=Butterworth())
     model: ModelFamily = field(default=OE())
     fusion: FusionRule | None = None
     rate: float = 50.0
-    conditioning: Filter | None = field(default=Cascade(BandPass(), Rectify()))
-    gyro_filter: Filter | None = field(default=Butterworth(cutoff=10.0))
-    mmg_filter: Filter | None = field(default=Cascade(BandPass(low=5.0), Rectify(), Butterworth()))
-    other_filter: Filter | None = field(default=Unfiltered())
+    conditioning: FilterLike | None = field(default=Cascade(BandPass(), Rectify()))
+    gyro_filter: FilterLike | None = field(default=Butterworth(cutoff=10.0))
+    mmg_filter: FilterLike | None = field(
+        default=Cascade(BandPass(low=5.0), Rectify(), Butterworth())
+    )
+    other_filter: FilterLike | None = field(default=Unfiltered())
 
     def __post_init__(self) -> None:
         positive("rate", self.rate)
-        require_filter("filter", self.filter)
+        as_filter("filter", self.filter)
         require_family("model", self.model)
         if self.fusion is not None:
             require_rule("fusion", self.fusion)
         for name in ("conditioning", "gyro_filter", "mmg_filter", "other_filter"):
-            if (part := getattr(self, name)) is not None:
-                require_filter(name, part, "BandPass()")
+            if getattr(self, name) is not None:
+                as_filter(name, getattr(self, name), "BandPass()")
 
     def fit(self, data: TrainingData, /) -> PipelineEstimator:
         """Fit the filters, then the models, then the rule."""
         roles = data.roles
         emg = self.filter if self.conditioning is None else Cascade(self.conditioning, self.filter)
-        ways = {
-            label: (names, way)
-            for label, names, way in (
-                ("EMG", roles.emg, emg),
-                ("Gyroscopes", roles.gyro, self.gyro_filter),
-                ("MMG", roles.mmg, self.mmg_filter),
-                ("Other inputs", roles.other, self.other_filter),
-            )
-            if names and way is not None
-        }
-        groups = [(names, _AtRate(way, self.rate)) for names, way in ways.values()]
+        filters = (
+            (roles.emg, emg),
+            (roles.gyro, self.gyro_filter),
+            (roles.mmg, self.mmg_filter),
+            (roles.other, self.other_filter),
+        )
+        groups = [
+            (names, _AtRate(as_filter("filter", part), self.rate))
+            for names, part in filters
+            if part is not None
+        ]
         trials = data.prepare(*groups, rate=self.rate)
         sensors = data.once(("sensors", trials), lambda: _sensors(trials, data))
         family = self.model
         if self.fusion is not None:
             family = Ensemble(model=self.model, fusion=self.fusion)
         with inside_recipe():
-            model, calibration = sensors.identify(family), None
+            model = sensors.identify(family)
+            calibration = None
             if may_memorise(model):
                 unseen = [Estimates(values) for values in sensors.held_out(family)]
                 calibration = Calibration.measure(unseen, trials.targets, held_out=True)
-        lines = [f"{label}: {_in_words(way)}" for label, (_, way) in ways.items()]
-        lines.append(f"Model inputs, in order: {', '.join(sensors.columns)}")
-        return PipelineEstimator(trials.frontend, model, "\n".join(lines), calibration)
+        return PipelineEstimator(trials.frontend, model, calibration=calibration)
 
 
 @dataclass(frozen=True)
@@ -178,22 +191,23 @@ class _AtRate:
         return Chain((fitted, reduction.fit(x, rate=fitted.rate)))
 
 
-def _sensors(trials: Prepared, data: TrainingData) -> Sensors:
-    """Share out the columns. Those that a filter mixed across channels stay together."""
+def sensor_columns(frontend: Frontend) -> dict[str, tuple[int, ...]]:
+    """Return each channel's columns. Those that a filter mixed across channels stay together."""
     columns: dict[str, tuple[int, ...]] = {}
-    for i, branch in enumerate(trials.frontend.branches):
+    for i, branch in enumerate(frontend.branches):
         names = [channel.name for channel in branch.intake.channels]
         if branch.width % len(names):
             names = ["+".join(names)]
-        shares = np.r_[trials.frontend.columns(i)].reshape(len(names), -1).tolist()
+        shares = np.r_[frontend.columns(i)].reshape(len(names), -1).tolist()
         columns |= zip(names, map(tuple, shares), strict=True)
+    return columns
+
+
+def _sensors(trials: Prepared, data: TrainingData) -> Sensors:
+    columns = sensor_columns(trials.frontend)
     for name, own in columns.items():
         if not all(np.isfinite(u[:, list(own)]).all() for u in trials.inputs):
             raise InvalidValueError(
                 f"The filter gives values that are not finite for {name!r}. Check the filter."
             )
     return Sensors(trials.inputs, trials.targets, trials.frontend.rate, columns, data.once)
-
-
-def _in_words(way: Filter) -> str:
-    return " → ".join(map(_in_words, way.filters)) if isinstance(way, Cascade) else repr(way)

@@ -90,8 +90,8 @@ def test_members_and_summary_go_by_channel_name(train, unseen):
     alone = mf.fit(train, target="force", emg="emg3", recipe=Pipeline(model=LAG))
     assert_close(members["emg3"].values, alone.predict(unseen).values)
     row = f"{100 * (1 - alone.calibration.nrmse):.1f} %   {weights['emg3']:.3f}"
-    assert row in model.summary()
-    assert model.summary().count("q^-1) u(t)") == 3
+    assert row in model.summary(full=True)
+    assert model.summary(full=True).count("q^-1) u(t)") == 3
 
 
 def test_a_filter_may_give_several_columns_a_channel(train):

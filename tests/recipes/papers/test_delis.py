@@ -62,7 +62,7 @@ def test_a_saved_model_streams_the_batch_estimate(name, tmp_path):
     loaded, walk = mf.load(tmp_path / "knee.myofuse"), simulate_gait(seed=5, duration=2)
     assert_close(push_in_chunks(loaded, walk), model(name).predict(walk).values)
     assert loaded.summary() == model(name).summary()
-    assert "Perceptron" in loaded.summary()
+    assert "Perceptron" in loaded.summary(full=True)
 
 
 @pytest.mark.parametrize("name", RECIPES)

@@ -99,7 +99,10 @@ def test_bad_data_are_named(recipe):
 
 
 def test_the_summary_gives_weights_then_each_sensors_fit_then_equations():
-    summary, hybrid = fitted("potluri2013").summary(), fitted("potluri2013").estimator.model
+    summary, hybrid = (
+        fitted("potluri2013").summary(full=True),
+        fitted("potluri2013").estimator.model,
+    )
     rows = [line.split() for line in summary.replace("%", "").splitlines()]
     family, sensor = (next(r for r in rows if r[:1] == [name]) for name in ("Spectral", "emg2"))
     assert float(family[2]) == pytest.approx(hybrid.weights["Spectral"], abs=1e-3)
