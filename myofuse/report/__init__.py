@@ -8,6 +8,7 @@ Start at `comparison`. The ``*_plots`` modules draw, and `page` lays out the HTM
 
 from myofuse.report.comparison import Comparison, compare, load_study, run_study
 from myofuse.report.comparison_plots import plot_comparison, plot_grid
+from myofuse.report.explanation_plot import plot_explanation
 from myofuse.report.model_plots import (
     plot_bode,
     plot_ga_progress,
@@ -25,6 +26,7 @@ __all__ = [
     "plot_bode",
     "plot_comparison",
     "plot_estimate",
+    "plot_explanation",
     "plot_fits",
     "plot_ga_progress",
     "plot_grid",
