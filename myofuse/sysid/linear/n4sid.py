@@ -1,9 +1,11 @@
 """State-space families: subspace identification, and its refinement by prediction error."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy
 
 from myofuse.signals.arrays import Array, Trials, as_trials, one_of, optional_flag, whole
 from myofuse.signals.errors import InvalidValueError
@@ -31,10 +33,11 @@ from myofuse.sysid.linear.search.subspace import (
     mirrored,
     spectral_radius,
 )
-from myofuse.sysid.linear.stacked_trials import StackedTrials
+from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials
 from myofuse.sysid.linear.state_space import StateSpaceModel, characteristic
 from myofuse.sysid.outputs import split_outputs
 from myofuse.sysid.protocol import NamedOptions
+from myofuse.sysid.statistics import correlation_time
 
 _HORIZON = 20
 _GAIN_STEPS = 10
@@ -45,10 +48,11 @@ _TRIAL_STEPS = 5  # of each start, before the better one goes on
 class N4SID(LinearFamily):
     """A subspace state-space model, as MATLAB's ``n4sid``.
 
-    The poles come from a regression of the future on the past, over all trials. B, D and the
-    offsets follow by least squares, and the noise model by prediction error. The model is unstable
-    only where the data show an unstable plant. One output gives a `LinearModel`; several give a
-    `StateSpaceModel`, in which they share the state. `StateSpace` refines the poles too.
+    The poles come from a regression of the future on the past, over all trials. B, D, the
+    offsets and the noise model follow by prediction error, or B and D by the free run where that
+    is clearly better. The model is unstable only where the data show an unstable plant. One output
+    gives a `LinearModel`; several give a `StateSpaceModel`, in which they share the state.
+    `StateSpace` refines the poles too.
 
     Parameters
     ----------
@@ -89,15 +93,14 @@ class N4SID(LinearFamily):
         found = {}
         for trials in _candidates(self, u, y, rate):
             dynamics, bounds = _dynamics(trials, self.horizon)
-            runs_away = diverges(spectral_radius(dynamics.a), trials.stacks[0])
-            gain = dynamics.gain if runs_away else np.zeros(dynamics.c.T.shape)
-            found[InnovationsFit.of(trials, dynamics.a, dynamics.c, gain)] = dynamics, bounds
+            fit, gain = _completed(trials, dynamics)
+            found[fit] = gain, bounds
         # Errors one step ahead cannot be ranked beside those of a free run.
         one_step = min(found, key=lambda fit: fit.cost).k.any()
         best = least_bic([fit for fit in found if fit.k.any() == one_step])
         _judge(best, "N4SID")
-        dynamics, bounds = found[best]
-        return replace(best, k=_gain(best.trials, dynamics)).model(rate, active_bounds=bounds)
+        gain, bounds = found[best]
+        return replace(best, k=gain, termination=None).model(rate, active_bounds=bounds)
 
     def _structures(self, inputs: int) -> list[Structure]:
         return _structures(self, inputs)
@@ -105,18 +108,21 @@ class N4SID(LinearFamily):
     def _identify(self, stack: StackedTrials, structure: Structure) -> LinearFit:
         if not any(stack.alive):
             return output_error(stack, structure)
-        trials = JointTrials([stack], structure)
-        dynamics, bounds = _dynamics(trials, self.horizon)
+        dynamics, bounds = _dynamics(JointTrials([stack], structure), self.horizon)
         f = characteristic(dynamics.a)
         search = PoleSearch(stack, structure, estimate_states=True)
         if stack.priors:
             return replace(search.at([f] * len(structure)), bounds=bounds)
-        noise = characteristic(dynamics.a - _gain(trials, dynamics) @ dynamics.c)
+        noise = characteristic(dynamics.a - dynamics.gain @ dynamics.c)
+        predictor = EquationSearch(stack, structure, len(f) - 1, f).run(noise, _GAIN_STEPS)
+        predictor = replace(predictor, termination=None, bounds=())
         if diverges(spectral_radius(dynamics.a), stack):
-            fit = EquationSearch(stack, structure, len(f) - 1, f).run(noise, 0)
-            return replace(fit, termination=None)
-        fit = search.at([f] * len(structure), bounded=False)
-        return replace(fit, noise=(noise, fit.f[0]))
+            return predictor
+        free = search.at([f] * len(structure), bounded=False)
+        if predictor.cost < free.cost * _chance(stack, structure, free.residual):
+            return predictor
+        assert predictor.noise is not None
+        return replace(free, noise=(predictor.noise[0], free.f[0]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -252,10 +258,30 @@ def _dynamics(trials: JointTrials, horizon: int) -> tuple[Dynamics, tuple[str, .
     return dynamics.within(subspace.radius), bounds
 
 
-def _gain(trials: JointTrials, dynamics: Dynamics) -> Array:
-    """Return the K of least prediction error. That of the subspace worsens with the horizon."""
-    start = InnovationsFit.of(trials, dynamics.a, dynamics.c, dynamics.gain)
-    return start.refined("bdk", _GAIN_STEPS).k
+def _completed(trials: JointTrials, dynamics: Dynamics) -> tuple[InnovationsFit, Array]:
+    """Return the fit, which runs free unless it would run away, and the K of least error."""
+    stack = trials.stacks[0]
+    predictor = InnovationsFit.of(trials, dynamics.a, dynamics.c, dynamics.gain)
+    predictor = predictor.refined("bdk", _GAIN_STEPS)
+    if diverges(spectral_radius(dynamics.a), stack):
+        return predictor, predictor.k
+    none = np.zeros(predictor.k.shape)
+    free = InnovationsFit.of(trials, dynamics.a, dynamics.c, none)
+    freed = replace(predictor, k=none).refined("", _GAIN_STEPS)
+    as_good = freed.cost < free.cost * _chance(stack, trials.structure, free.errors[0])
+    return freed if as_good else free, predictor.k
+
+
+def _chance(stack: StackedTrials, structure: Sequence[Orders], residual: Array) -> float:
+    """Return by what factor chance can put the true B's free-run cost above the least one.
+
+    Within it, the predictor's B is the better: coloured noise sways it far less. Beyond it the
+    model only approximates the plant, and the B of the free run is kept.
+    """
+    weights = sum(order.nb for order in structure) + 1
+    return float(
+        1 + scipy.special.chdtri(weights, 0.001) * correlation_time(residual) / stack.count
+    )
 
 
 def _judge(fit: InnovationsFit, open_loop_family: str | None) -> None:

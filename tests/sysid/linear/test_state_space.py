@@ -84,15 +84,19 @@ def innovations_form(u, errors):
 
 
 @pytest.mark.parametrize(
-    "family",
-    [N4SID(nk=1), N4SID(nk=1, horizon=40), StateSpace(nk=1), StateSpace(nk=1, focus="simulation")],
-    ids=str,
+    "family", [N4SID(nk=1), N4SID(nk=1, horizon=40), StateSpace(nk=1)], ids=str
 )
 def test_the_noise_model_predicts_down_to_the_innovations(family):
     u, errors = noise(2, 4000) * [[1], [0.3]]
     y = innovations_form(u, errors)
     model = family.fit(u[:2000], y[:2000])
     assert (y - model.predict(u, y))[2000:].std() < 1.02 * errors[2000:].std()
+
+
+def test_a_model_of_the_free_run_gets_a_noise_model_too():
+    u, errors = noise(2, 2000) * [[1], [0.1]]
+    model = StateSpace(nk=1, focus="simulation").fit(u, innovations_form(u, errors))
+    assert np.poly(model.a - model.k @ model.c) == pytest.approx([1, 0.6, 0], abs=0.15)
 
 
 @pytest.mark.parametrize("family", [N4SID, StateSpace])
