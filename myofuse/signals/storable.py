@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myofuse.signals.errors import FileFormatError, InvalidTypeError, InvalidValueError
+from myofuse.signals.shapes import check_shapes
 
 _Class = TypeVar("_Class", bound=type)
 CLASSES: dict[str, type] = {}
 _TAGS: dict[type, str] = {}
+_SHAPES: dict[type, Mapping[str, str]] = {}
 
 
-def storable(tag: str) -> Callable[[_Class], _Class]:
+def storable(tag: str, *, shapes: Mapping[str, str] | None = None) -> Callable[[_Class], _Class]:
     """Let a frozen dataclass be saved in a model file, and make its arrays read-only copies.
 
     Its fields may hold None, bools, numbers, strings, numeric arrays, other storable objects,
@@ -28,6 +30,11 @@ def storable(tag: str) -> Callable[[_Class], _Class]:
         The class's name in files, such as ``"mylab.Gain"``. The tag and the field names are
         the file format: keep them, and give any later field a default. A renamed field keeps
         its old name in files by ``field(metadata={"stored_as": "old"})``.
+    shapes : mapping of str to str, optional
+        The shape of each array or tuple, which loading checks, as in ``{"centre": "inputs",
+        "weights": "units inputs"}``. Axes of one name must agree. An axis may also be a number,
+        an attribute such as ``.order``, ``_`` for any size, or last ``*name`` for all the rest.
+        A key may reach into parts, as ``"layers[].weights"`` does. None always passes.
     """
     if not isinstance(tag, str):
         raise InvalidTypeError('storable needs a tag, as in @storable("yourlab.Name").')
@@ -38,7 +45,9 @@ def storable(tag: str) -> Callable[[_Class], _Class]:
         owner = CLASSES.get(tag, cls)  # a notebook cell that is run again redefines its class
         if (owner.__module__, owner.__qualname__) != (cls.__module__, cls.__qualname__):
             raise InvalidValueError(f"The tag {tag!r} belongs to {owner.__name__}. Pick another.")
-        CLASSES[tag], _TAGS[cls] = cls, tag
+        CLASSES[tag] = cls
+        _TAGS[cls] = tag
+        _SHAPES[cls] = shapes or {}
         names = [field.name for field in dataclasses.fields(cls)]
         plain_init = cls.__init__
 
@@ -109,7 +118,10 @@ def decode(data: Any, arrays: Sequence[NDArray[Any]]) -> Any:
         case {"class": str(tag), "fields": dict(fields)} if tag in CLASSES:
             names = _field_names(CLASSES[tag])
             given = {str(names.get(key, key)): decode(item, arrays) for key, item in fields.items()}
-            return CLASSES[tag](**given)
+            part = CLASSES[tag](**given)
+            for base in type(part).__mro__:
+                check_shapes(part, _SHAPES.get(base, {}))
+            return part
         case {"class": tag}:
             raise FileFormatError(
                 f"it holds a part called {tag!r} that is not known here. "
