@@ -24,6 +24,7 @@ REFUSALS = {
     "features.Projection": ("a projection of features", _FEATURES),
     "features.Map": ("a self-organising map", _FEATURES),
     "sysid.HillModel": ("the Hill muscle model", "Use HammersteinWiener instead"),
+    "sysid.GreyBoxModel": ("a GreyBox, whose equations are in Python", "Use StateSpace or NARX instead, or put its parameters into C of your own"),
     "sysid.Activation": ("a muscle's activation dynamics", "Use Butterworth instead"),
     "sysid.PerceptronModel": ("a perceptron", _LEARNED),
     "sysid.RadialModel": ("a radial basis model (GRNN or SVR)", _LEARNED),
@@ -31,8 +32,8 @@ REFUSALS = {
     "sysid.HyperboxModel": ("a fuzzy min-max network", _LEARNED),
     "fusion.HillStateSpaceModel": ("the Hill state-space model", _AUTO),
     "fusion.RateSmootherModel": ("RateSmoother", "Use Butterworth instead"),
-    "recipes.XiEstimator": ("the recipes of Xi et al.", _AUTO),
-    "recipes.SmoothedNetwork": ("the network of Delis et al. (2009)", _AUTO),
+    "recipes.XiEstimator": ("the recipes of Xi et al. (2020)", _AUTO),
+    "recipes.SmoothedNetwork": ("the perceptron recipes of Delis, Ferreira and Wang", _AUTO),
     "recipes.RateFedNetwork": ("the network of Delis et al. (2018)", _AUTO),
     "recipes.GyroKalmanEstimator": ("the Kalman recipes of Delis et al. (2018)", _AUTO),
 }

@@ -67,6 +67,6 @@ def _require_single_precision(design: Design, levels: Array) -> None:
         if level + size > _LARGEST_SAMPLE or np.spacing(np.float32(level)) > TOLERANCE * size > 0:
             raise InvalidValueError(
                 f"Cannot export this model: the input {channel.name!r} varies by {size:.3g} around "
-                f"{channel.level:.3g}, which single precision cannot follow. Take off its offset or "
-                "change its unit, and fit again."
+                f"{channel.level:.3g}, which single precision cannot follow. Take off its offset "
+                "or change its unit, and fit again."
             )

@@ -23,48 +23,50 @@ typedef struct {
     bool started;
 } mf_frames_channel;
 
-static inline void mf_frames_accumulate(const mf_frames *frames, const float *x, const float *band,
-                                        float *sums)
+/* Adds one band's values to its sums. `measured` is 1 or 0 for each channel. */
+static inline void mf_frames_accumulate(int mean, int channels, const float *measured,
+                                        const float *values, float *sums)
 {
-    for (int c = 0; c < frames->channels; c++) {
-        if (isnan(x[c])) {
-            continue;
+    if (mean == MF_MEAN_SIZE) {
+        for (int c = 0; c < channels; c++) {
+            sums[c] += measured[c] * fabsf(values[c]);
         }
-        if (frames->mean == MF_MEAN_SIZE) {
-            sums[c] += fabsf(band[c]);
-        } else {
-            sums[c] += frames->mean == MF_MEAN_SQUARE ? band[c] * band[c] : band[c];
+    } else {
+        for (int c = 0; c < channels; c++) {
+            sums[c] += measured[c] * values[c] * (mean == MF_MEAN_SQUARE ? values[c] : 1.0f);
         }
     }
 }
 
-/* Takes a sample. sums: [bands][channels]; delays: [sections][channels][2]; work: [2][channels] */
+/* Takes a sample. sums: [bands][channels]; delays: [sections][channels][2]; work: [3][channels] */
 static inline void mf_frames_add(const mf_frames *frames, mf_frames_channel *channels, float *sums,
                                  float *delays, float *work, const float *x)
 {
     const int n = frames->channels;
-    float *common = work;
-    float *band = work + n;
+    float *measured = work;
+    float *common = work + n;
 
     for (int c = 0; c < n; c++) {
         mf_frames_channel *channel = &channels[c];
+        measured[c] = 0.0f;
         if (!isnan(x[c])) {
-            if (mf_first_time(&channel->started) && frames->shared > 0) {
-                channel->first = x[c]; /* the filters start settled on it */
+            if (!channel->started) { /* the filters start settled on the first sample */
+                channel->started = true;
+                channel->first = frames->shared > 0 ? x[c] : 0.0f;
             }
             channel->held = x[c] - channel->first;
             channel->seen++;
+            measured[c] = 1.0f;
         }
         common[c] = channel->held;
     }
-    mf_sections_run(frames->sections, frames->shared, n, delays, common);
+    mf_sections_run(frames->sections, frames->shared, n, delays, common, common);
 
     int done = frames->shared;
     for (int b = 0; b < frames->bands; b++) {
-        mf_copy(n, common, band);
-        mf_sections_run(frames->sections + done, frames->lengths[b], n, delays + 2 * n * done,
-                        band);
-        mf_frames_accumulate(frames, x, band, sums + b * n);
+        const float *band = mf_sections_run(frames->sections + done, frames->lengths[b], n,
+                                            delays + 2 * n * done, common, work + 2 * n);
+        mf_frames_accumulate(frames->mean, n, measured, band, sums + b * n);
         done += frames->lengths[b];
     }
 }

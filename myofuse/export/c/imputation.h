@@ -109,7 +109,7 @@ static inline void mf_imputation_expect(const mf_imputation *model, const bool *
 }
 
 /* `filled` becomes x with every NaN replaced. `states` are x's recent past, and are spoilt.
- * absent: [columns]; factor: a triangle of half the states; list, values: [states] */
+ * absent: [columns]; factor: a triangle of half the states; list: [states]; values: [states + 3] */
 static inline void mf_impute(const mf_imputation *model, bool *absent, float *factor, int32_t *list,
                              float *values, float *states, const float *x, float *filled)
 {

@@ -9,9 +9,9 @@
 #include "common.h"
 
 typedef struct {
-    int rows;
+    int rows; /* a multiple of 4 */
     int columns;
-    const int16_t *weights; /* [rows / 4][columns][4], padded with zero rows */
+    const int16_t *weights; /* [rows / 4][columns][4] */
     const float *scales;    /* [rows], the value of a weight of 32768 */
 } mf_matrix;
 
@@ -34,17 +34,19 @@ static inline void mf_matrix_apply(const mf_matrix *matrix, int32_t *work, const
     }
 
     const int16_t *w = matrix->weights;
-    for (int row = 0; row < matrix->rows; row += 4) {
-        int64_t sums[4] = {0, 0, 0, 0};
+    const float *scales = matrix->scales;
+    for (int row = 0; row < matrix->rows; row += 4, scales += 4, y += 4) {
+        int64_t a = 0, b = 0, c = 0, d = 0;
         for (const int32_t *input = work; input != work + matrix->columns; input++, w += 4) {
-            sums[0] += (int64_t)*input * w[0];
-            sums[1] += (int64_t)*input * w[1];
-            sums[2] += (int64_t)*input * w[2];
-            sums[3] += (int64_t)*input * w[3];
+            a += (int64_t)*input * w[0];
+            b += (int64_t)*input * w[1];
+            c += (int64_t)*input * w[2];
+            d += (int64_t)*input * w[3];
         }
-        for (int i = 0; i < 4 && row + i < matrix->rows; i++) {
-            y[row + i] = (float)(int32_t)(sums[i] / 32768) * step * matrix->scales[row + i];
-        }
+        y[0] = (float)(int32_t)(a >> 15) * step * scales[0];
+        y[1] = (float)(int32_t)(b >> 15) * step * scales[1];
+        y[2] = (float)(int32_t)(c >> 15) * step * scales[2];
+        y[3] = (float)(int32_t)(d >> 15) * step * scales[3];
     }
 }
 

@@ -113,14 +113,7 @@ static inline float mf_monitor_nearest(const mf_patterns *known, mf_pattern_prob
                                        const float *features)
 {
     const int used = mf_patterns_probe(known, features, probes);
-    float least = INFINITY;
-    for (int j = 0; j < known->count; j += 4) {
-        float squares[4];
-        mf_patterns_compare(known, probes, used, j, squares);
-        for (int i = 0; i < 4; i++) {
-            least = mf_at_most(least, squares[i]);
-        }
-    }
+    const float least = mf_patterns_match(known, probes, used, NULL);
     return used > 0 && known->count > 0 ? sqrtf(least / (float)used) : NAN;
 }
 

@@ -39,30 +39,56 @@ static inline int mf_patterns_probe(const mf_patterns *patterns, const float *x,
     return used;
 }
 
-/* The squared distances to patterns `first` to `first` + 3, where `first` is a multiple of 4. */
-static inline void mf_patterns_compare(const mf_patterns *patterns, const mf_pattern_probe *probes,
-                                       int used, int first, float squares[4])
+static inline int64_t mf_pattern_gap(int32_t probe, int16_t stored)
 {
-    const int16_t *group = patterns->values + first * patterns->columns;
-    const float unit = mf_square(patterns->step / (float)MF_PATTERN_FINENESS);
-    int64_t sums[4] = {0, 0, 0, 0};
+    const int32_t difference = probe - stored * MF_PATTERN_FINENESS;
+    return (int64_t)difference * difference;
+}
 
+/* The squared distances to the four patterns of a group, in whole numbers. */
+static inline void mf_patterns_compare(const int16_t *group, const mf_pattern_probe *probes,
+                                       int used, int64_t sums[4])
+{
+    int64_t a = 0, b = 0, c = 0, d = 0;
     for (const mf_pattern_probe *probe = probes; probe != probes + used; probe++) {
         const int16_t *values = group + probe->place;
-        const int32_t a = probe->value - values[0] * MF_PATTERN_FINENESS;
-        const int32_t b = probe->value - values[1] * MF_PATTERN_FINENESS;
-        const int32_t c = probe->value - values[2] * MF_PATTERN_FINENESS;
-        const int32_t d = probe->value - values[3] * MF_PATTERN_FINENESS;
-        sums[0] += (int64_t)a * a;
-        sums[1] += (int64_t)b * b;
-        sums[2] += (int64_t)c * c;
-        sums[3] += (int64_t)d * d;
+        a += mf_pattern_gap(probe->value, values[0]);
+        b += mf_pattern_gap(probe->value, values[1]);
+        c += mf_pattern_gap(probe->value, values[2]);
+        d += mf_pattern_gap(probe->value, values[3]);
     }
-    for (int i = 0; i < 4; i++) { /* in halves, since an M4 converts 64 bits only in software */
-        const float high = (float)(uint32_t)(sums[i] >> 32);
-        const float low = (float)(uint32_t)sums[i];
-        squares[i] = (high * 4294967296.0f + low) * unit;
+    sums[0] = a;
+    sums[1] = b;
+    sums[2] = c;
+    sums[3] = d;
+}
+
+/* Brings such a number to the patterns' unit: in halves, since an M4 cannot convert 64 bits. */
+static inline float mf_patterns_square(const mf_patterns *patterns, int64_t sum)
+{
+    const float whole = (float)(uint32_t)(sum >> 32) * 4294967296.0f + (float)(uint32_t)sum;
+    return whole * mf_square(patterns->step / (float)MF_PATTERN_FINENESS);
+}
+
+/* Returns the least squared distance, over the `used` probes. Unless `squares` is NULL, it gets
+ * them all. squares: [count, rounded up to 4] */
+static inline float mf_patterns_match(const mf_patterns *patterns, const mf_pattern_probe *probes,
+                                      int used, float *squares)
+{
+    const int16_t *group = patterns->values;
+    int64_t least = INT64_MAX;
+
+    for (int j = 0; j < patterns->count; j += 4, group += 4 * patterns->columns) {
+        int64_t sums[4];
+        mf_patterns_compare(group, probes, used, sums);
+        for (int i = 0; i < 4; i++) {
+            least = sums[i] < least ? sums[i] : least;
+            if (squares) {
+                squares[j + i] = mf_patterns_square(patterns, sums[i]);
+            }
+        }
     }
+    return mf_patterns_square(patterns, least);
 }
 
 #endif

@@ -17,20 +17,22 @@ typedef struct {
     float a2;
 } mf_section;
 
-/* Passes one value a channel through `count` sections, in place. delays: [count][channels][2] */
-static inline void mf_sections_run(const mf_section *sections, int count, int channels,
-                                   float *delays, float *values)
+/* Passes one value a channel through `count` sections, and returns where the results are: in
+ * `outputs`, or without sections in `inputs`. Those may be one array. delays: [count][channels][2] */
+static inline const float *mf_sections_run(const mf_section *sections, int count, int channels,
+                                           float *delays, const float *inputs, float *outputs)
 {
-    for (int i = 0; i < count; i++) {
+    for (int i = 0; i < count; i++, inputs = outputs) {
         const mf_section s = sections[i];
-        for (float *value = values; value != values + channels; value++, delays += 2) {
-            const float x = *value;
+        for (int c = 0; c < channels; c++, delays += 2) {
+            const float x = inputs[c];
             const float y = delays[0] + s.b0 * x;
             delays[0] += delays[1] + s.b1 * x - s.a1 * y;
-            delays[1] += s.b2 * x - s.a2 * y;
-            *value = y;
+            delays[1] = delays[1] + s.b2 * x - s.a2 * y;
+            outputs[c] = y;
         }
     }
+    return inputs;
 }
 
 /* A filter that starts settled on its first sample, so that an offset makes no transient. */
@@ -51,7 +53,7 @@ static inline void mf_iir_step(const mf_iir *filter, bool *started, float *origi
     for (int c = 0; c < filter->channels; c++) {
         y[c] = x[c] - origins[c];
     }
-    mf_sections_run(filter->sections, filter->count, filter->channels, delays, y);
+    mf_sections_run(filter->sections, filter->count, filter->channels, delays, y, y);
     for (int c = 0; c < filter->channels; c++) {
         y[c] += filter->dc_gain * origins[c];
     }

@@ -35,21 +35,6 @@ static inline void mf_keep_gaps(int count, const float *raw, float *smoothed)
     }
 }
 
-/* Fills `squares` with the squared distance to each pattern, and returns the least. */
-static inline float mf_trajectory_match(const mf_patterns *patterns, mf_pattern_probe *probes,
-                                        const float *x, float *squares)
-{
-    const int used = mf_patterns_probe(patterns, x, probes);
-    float least = INFINITY;
-    for (int j = 0; j < patterns->count; j += 4) {
-        mf_patterns_compare(patterns, probes, used, j, squares + j);
-    }
-    for (int j = 0; j < patterns->count; j++) {
-        least = mf_at_most(least, squares[j]);
-    }
-    return least;
-}
-
 /* beliefs: [count]; squares: [count, rounded up to 4]; probes: [columns].
  * An input that is NaN is left out of the comparison. */
 static inline void mf_trajectory_step(const mf_trajectory *model, mf_trajectory_state *state,
@@ -73,7 +58,8 @@ static inline void mf_trajectory_step(const mf_trajectory *model, mf_trajectory_
     }
     mf_fill(MF_TRAJECTORY_LEVELS, 0.0f, state->masses);
 
-    const float least = mf_trajectory_match(&model->patterns, probes, x, squares);
+    const int used = mf_patterns_probe(&model->patterns, x, probes);
+    const float least = mf_patterns_match(&model->patterns, probes, used, squares);
     const float sharpness = model->sharpness;
     float one_back = 0.0f;
     float two_back = 0.0f;

@@ -64,7 +64,7 @@ def _impute(
     half = states.width // 2
     absent = code.state("bool", "absent", x.width)
     factor = code.state("float", "factor", half * (half + 1) // 2)
-    work = code.local("int32_t", "list", states.width), code.vector("work", states.width)
+    work = code.local("int32_t", "list", states.width), code.vector("work", states.width + 3)
     code.call("mf_impute", model, absent, factor, *work, states, x, filled)
 
 

@@ -184,7 +184,7 @@ def _add_sample(code: Code, block: FrameMoments, x: Vector) -> tuple[str, str, s
     channels = code.state("mf_frames_channel", "frame_channels", x.width)
     sums = code.state("float", "sums", block.bands * x.width)
     delays = code.state("float", "delays", 2 * len(sections) * x.width)
-    code.call("mf_frames_add", frames, channels, sums, delays, code.vector("work", 2 * x.width), x)
+    code.call("mf_frames_add", frames, channels, sums, delays, code.vector("work", 3 * x.width), x)
     return frames, channels, sums
 
 

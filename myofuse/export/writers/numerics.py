@@ -57,15 +57,18 @@ def factored(b: Array, f: Array) -> tuple[int, Array, Array]:
 
 
 def matrix(weights: Array) -> dict[str, Any]:
-    """Return the fields of an ``mf_matrix``, for weights of shape (outputs, inputs)."""
+    """Return the fields of an ``mf_matrix``, for weights with a row an output.
+
+    Rows of zeros are added up to a multiple of four.
+    """
+    weights = np.pad(weights, ((0, -len(weights) % _GROUP), (0, 0)))
     rows, columns = weights.shape
     steps = np.abs(weights).max(axis=1).astype(float) / _LARGEST_WEIGHT
     whole = np.rint(weights / np.where(steps > 0, steps, 1)[:, None])
-    padded = np.pad(whole, ((0, -rows % _GROUP), (0, 0)))
     return {
         "rows": rows,
         "columns": columns,
-        "weights": _interleaved(padded),
+        "weights": _interleaved(whole),
         "scales": steps * (_LARGEST_WEIGHT + 1),
     }
 
@@ -90,7 +93,7 @@ def triangle(symmetric: Array) -> Array:
 
 
 def affine(weights: Any, offsets: Any = 0.0) -> dict[str, Any]:
-    """Return the fields of an ``mf_affine``, for weights of shape (outputs, inputs) or (inputs,)."""
+    """Return the fields of an ``mf_affine``, for weights with a row an output."""
     outputs, inputs = np.atleast_2d(weights).shape
     offsets = np.broadcast_to(offsets, outputs)
     return {"inputs": inputs, "outputs": outputs, "weights": weights, "offsets": offsets}

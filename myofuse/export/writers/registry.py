@@ -1,9 +1,9 @@
 """Finds a part's writer by its tag in model files.
 
-A block's writer takes the `Code`, the block and its input `Vector`. It defines the block's constants
-and state, writes the calls that advance it by one sample, and returns its output. One that changes
-the rate leaves a loop open, so that what follows runs once an output. An estimator's writer goes
-from a `Frame` to an `Estimate`.
+A block's writer takes the `Code`, the block and its input `Vector`. It defines the block's
+constants and state, writes the calls that advance it by one sample, and returns its output. One
+that changes the rate leaves a loop open, so that what follows runs once an output. An estimator's
+writer goes from a `Frame` to an `Estimate`.
 """
 
 from collections.abc import Callable
