@@ -35,7 +35,15 @@ _SHRINKAGE = 0.01
 """Each feature gets this share of its variance as noise of its own, so that copies do no harm."""
 
 
-@storable("fusion.HillStateSpaceModel")
+@storable(
+    "fusion.HillStateSpaceModel",
+    shapes={
+        "coefficients": "features 6",
+        "measurement_noise": "features features",
+        "process_noise": "3",
+        "initial_variance": "3",
+    },
+)
 @dataclass(frozen=True, eq=False)
 class HillStateSpaceModel(ModelBase):
     """A fitted `HillStateSpace`, from envelopes and then features to the angle.

@@ -14,7 +14,10 @@ from myofuse.sysid.outputs import each_output
 from myofuse.sysid.protocol import ModelBase, NamedOptions
 
 
-@storable("sysid.DiscriminantModel")
+@storable(
+    "sysid.DiscriminantModel",
+    shapes={"centre": "inputs", "weights": "bins inputs", "biases": "bins", "levels": "bins"},
+)
 @dataclass(frozen=True, eq=False)
 class DiscriminantModel(ModelBase):
     """A fitted `FisherDiscriminant`: the level of the bin whose linear score is highest.
@@ -100,7 +103,16 @@ class FisherDiscriminant(NamedOptions):
         return DiscriminantModel(centre, weights, biases, levels[filled])
 
 
-@storable("sysid.HyperboxModel")
+@storable(
+    "sysid.HyperboxModel",
+    shapes={
+        "origin": "inputs",
+        "gains": "inputs",
+        "lows": "boxes inputs",
+        "highs": "boxes inputs",
+        "levels": "boxes",
+    },
+)
 @dataclass(frozen=True, eq=False)
 class HyperboxModel(ModelBase):
     """A fitted `FuzzyMinMax`: the level of the box to which the input belongs most.

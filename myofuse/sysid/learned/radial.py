@@ -16,7 +16,10 @@ from myofuse.sysid.protocol import ModelBase, NamedOptions
 _BLOCK = 256  # rows whose distances exist at once
 
 
-@storable("sysid.RadialModel")
+@storable(
+    "sysid.RadialModel",
+    shapes={"centre": "inputs", "gains": "inputs", "points": "points inputs", "weights": "points"},
+)
 @dataclass(frozen=True, eq=False)
 class RadialModel(ModelBase):
     """A fitted `GRNN` or `SVR`: y = level + Σ weightⱼ · exp(−‖z − pointⱼ‖² / (2 · width²)).

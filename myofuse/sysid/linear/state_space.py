@@ -22,7 +22,22 @@ from myofuse.sysid.notation import bound_lines, heading
 from myofuse.sysid.protocol import Initial, ModelBase
 
 
-@storable("sysid.StateSpaceModel")
+@storable(
+    "sysid.StateSpaceModel",
+    shapes={
+        "a": "states states",
+        "b": "states inputs",
+        "c": "outputs states",
+        "d": "outputs inputs",
+        "k": "states outputs",
+        "delays": "inputs",
+        "offset": "outputs",
+        "drift": "states",
+        "rest": "inputs",
+        "input_range": "inputs 2",
+        "start": "states",
+    },
+)
 @dataclass(frozen=True, eq=False)
 class StateSpaceModel(ModelBase):
     """What `StateSpace.fit` returns, and `N4SID.fit` for several outputs, in the data's own units.

@@ -62,7 +62,7 @@ class MuscleActivation(FilterBase):
         return _Activation(rest, span, round(self.delay * rate), poles, self.shape, rate)
 
 
-@storable("sysid.Activation")
+@storable("sysid.Activation", shapes={"rest": "muscles", "span": "muscles", "poles": "2"})
 @dataclass(frozen=True, eq=False)
 class _Activation:
     rest: Array

@@ -33,7 +33,9 @@ _STARTS = 3
 _FIRST_EXPONENT = 2.0
 
 
-@storable("sysid.HillModel")
+@storable(
+    "sysid.HillModel", shapes={"muscles": "muscles 3", "joint": "5", "activation.rest": "muscles"}
+)
 @dataclass(frozen=True, eq=False)
 class HillModel(ModelBase):
     """A fitted `HillJoint`, from envelopes of shape (n, muscles) to the angle.
