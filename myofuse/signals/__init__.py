@@ -3,7 +3,7 @@
 Start at `signal` and `recording`. `blocks` has the protocol that every filter and model follows.
 """
 
-from myofuse.signals.blocks import Block, Filter, FittedFilter, run
+from myofuse.signals.blocks import Block, Filter, FilterBase, FittedFilter, run
 from myofuse.signals.errors import (
     FileAccessError,
     FileFormatError,
@@ -26,6 +26,7 @@ __all__ = [
     "FileAccessError",
     "FileFormatError",
     "Filter",
+    "FilterBase",
     "FittedFilter",
     "InvalidTypeError",
     "InvalidValueError",
