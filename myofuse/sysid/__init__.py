@@ -18,6 +18,7 @@ from myofuse.sysid.blocks.nonlinearities import (
 )
 from myofuse.sysid.blocks.wiener_hammerstein import WienerHammerstein, WienerHammersteinModel
 from myofuse.sysid.comparison import FitComparison, compare_fits
+from myofuse.sysid.excitation import chirp, multisine, prbs
 from myofuse.sysid.learned.binned import (
     DiscriminantModel,
     FisherDiscriminant,
@@ -52,6 +53,10 @@ from myofuse.sysid.linear.state_space import ContinuousStateSpace, StateSpaceMod
 from myofuse.sysid.muscle.activation import MuscleActivation
 from myofuse.sysid.muscle.hill import HillJoint, HillModel
 from myofuse.sysid.outputs import MultiOutputModel
+from myofuse.sysid.physical.bands import Band, ConfidenceBands, confidence_bands
+from myofuse.sysid.physical.grey_box import GreyBox
+from myofuse.sysid.physical.grey_model import GreyBoxModel
+from myofuse.sysid.physical.recursive import RecursiveARX, RecursiveARXModel, RecursiveStream
 from myofuse.sysid.physical.transfer_function import TransferFunction
 from myofuse.sysid.physical.transfer_model import TransferFunctionModel
 from myofuse.sysid.protocol import FittedModel, ModelFamily, load
@@ -66,7 +71,9 @@ __all__ = [
     "NARX",
     "OE",
     "SVR",
+    "Band",
     "BoxJenkins",
+    "ConfidenceBands",
     "ContinuousModel",
     "ContinuousStateSpace",
     "Curve",
@@ -77,6 +84,8 @@ __all__ = [
     "FittedModel",
     "FrequencyResponse",
     "FuzzyMinMax",
+    "GreyBox",
+    "GreyBoxModel",
     "HammersteinWiener",
     "HammersteinWienerModel",
     "HillJoint",
@@ -102,6 +111,9 @@ __all__ = [
     "RadialModel",
     "Recurrent",
     "RecurrentModel",
+    "RecursiveARX",
+    "RecursiveARXModel",
+    "RecursiveStream",
     "ResidualCheck",
     "Saturation",
     "Sigmoid",
@@ -121,7 +133,11 @@ __all__ = [
     "WienerHammerstein",
     "WienerHammersteinModel",
     "check_residuals",
+    "chirp",
     "compare_fits",
+    "confidence_bands",
     "load",
+    "multisine",
     "parameter_uncertainty",
+    "prbs",
 ]

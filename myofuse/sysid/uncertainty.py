@@ -20,7 +20,10 @@ _STUDENT = 1.2  # few errors widen an interval: at 95 %, (t / z)² ≈ exp(1.2 v
 _VARIANCE_WINDOW = 101  # samples; in a short series, a tenth of them
 
 
-@storable("sysid.ParameterUncertainty")
+@storable(
+    "sysid.ParameterUncertainty",
+    shapes={"names": "count", "values": "count", "covariance": "count count", "limits": "count 2"},
+)
 @dataclass(frozen=True, eq=False)
 class ParameterUncertainty:
     """A model's parameters, and how well the training data fix them.

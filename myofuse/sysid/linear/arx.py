@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from myofuse.signals.arrays import optional_flag
+from myofuse.signals.arrays import flag, optional_flag
 from myofuse.signals.errors import InvalidValueError
+from myofuse.sysid.linear.model import LinearModel
 from myofuse.sysid.linear.orders import LinearFamily, Order, Structure, check_orders, structures
 from myofuse.sysid.linear.search.bounds import moved_poles
 from myofuse.sysid.linear.search.equation_error import equation_error
 from myofuse.sysid.linear.search.fit import LinearFit
 from myofuse.sysid.linear.search.pole_search import PoleSearch
+from myofuse.sysid.linear.search.smooth_taps import smooth_taps
 from myofuse.sysid.linear.search.stability import stabilised
 from myofuse.sysid.linear.stacked_trials import StackedTrials
 
@@ -76,7 +78,7 @@ class ARX(LinearFamily):
 
 @dataclass(frozen=True, kw_only=True)
 class FIR(LinearFamily):
-    """``y(t) = B(q) u(t - nk) + e(t)``: a finite impulse response, by plain least squares.
+    """``y(t) = B(q) u(t - nk) + e(t)``: a finite impulse response, by least squares.
 
     Parameters
     ----------
@@ -86,21 +88,35 @@ class FIR(LinearFamily):
         Delay, in samples.
     emg_priors : bool, optional
         FIR has no poles to bound, so this only spares a recipe the warnings about its inputs.
+    regularised : bool
+        Prefer a response that is smooth and dies away, as MATLAB's ``impulseest`` does; the data
+        say how strongly. It helps most with many taps, few samples or a smooth input.
+
+    References
+    ----------
+    Chen, Ohlsson and Ljung (2012), Automatica 48, 1525–1535, for the regularisation.
     """
 
     nb: Order = 20
     nk: Order = 0
     emg_priors: bool | None = None
+    regularised: bool = False
 
     def __post_init__(self) -> None:
         optional_flag("emg_priors", self.emg_priors)
+        flag("regularised", self.regularised)
         check_orders(self, nb=1, nk=0)
 
     def _structures(self, inputs: int) -> list[Structure]:
         return structures(inputs, nb=self.nb, nf=0, nk=self.nk)
 
     def _identify(self, stack: StackedTrials, structure: Structure) -> LinearFit:
+        if self.regularised:
+            return smooth_taps(stack, structure)
         return PoleSearch(stack, structure, estimate_states=False).at([np.ones(1)] * len(structure))
+
+    def _export(self, stack: StackedTrials, fit: LinearFit, rate: float | None) -> LinearModel:
+        return fit.model(stack, rate, method="Regularised FIR" if self.regularised else "FIR")
 
 
 def require_shared(name: str, value: object) -> None:

@@ -24,11 +24,11 @@ from myofuse.sysid.linear.sections import Sections, transients_of
 from myofuse.sysid.notation import bound_lines, delayed, heading, polynomial, signed
 from myofuse.sysid.protocol import Initial, ModelBase
 
-SHARING_POLES = ("ARX", "ARMAX", "N4SID")
+SHARING_POLES = ("ARX", "RecursiveARX", "ARMAX", "N4SID")
 """The families in which all inputs have one F."""
 
 
-@storable("sysid.LinearModel")
+@storable("sysid.LinearModel", shapes={"input_range": ".n_inputs 2", "c": "_", "d": "_"})
 @dataclass(frozen=True, eq=False)
 class LinearModel(ModelBase):
     """``y(t) = offset + sum over inputs of B(q) / F(q) u(t - nk)``, in the data's own units.

@@ -8,7 +8,7 @@ the search sets out from the best of every whole delay, on a grid of time scales
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,9 +17,9 @@ import scipy
 from myofuse.signals.arrays import Array, Mask
 from myofuse.sysid.levenberg_marquardt import Termination, levenberg_marquardt
 from myofuse.sysid.linear.sections import slices
-from myofuse.sysid.physical.lags import Lags
+from myofuse.sysid.physical.lags import Label, Lags
 from myofuse.sysid.physical.measurements import Measurements, orthonormal
-from myofuse.sysid.physical.parameters import SLOPE_PRECISION, with_fixed
+from myofuse.sysid.physical.parameters import SLOPE_PRECISION, full_name, with_fixed
 from myofuse.sysid.uncertainty import ParameterUncertainty, covariance_of
 
 _ROUNDS = 4
@@ -47,26 +47,21 @@ class LagFit:
 class LagSearch:
     """The output error of some `Measurements`, over the shapes of each input's `Lags`.
 
-    ``limit(index, name)`` gives the bounds of a parameter of an input. With the index None it gives
-    those of the common term, which is called `common_name`.
+    `limits` has the bounds of every parameter, in the order of `parameter_labels`.
     """
 
     def __init__(
-        self,
-        data: Measurements,
-        lags: Sequence[Lags],
-        limit: Callable[[int | None, str], tuple[float, float]],
-        common_name: str,
+        self, data: Measurements, lags: Sequence[Lags], limits: dict[Label, tuple[float, float]]
     ) -> None:
         self.data = data
         self.lags = lags
-        self._limit = limit
-        self._common = [(None, common_name)] * len(data.common)
+        self._limits = limits
         self._numerators = slices([own.zeros + 1 for own in lags])
-        linear = [(i, name) for i, own in enumerate(lags) for name in own.numerator_names]
-        self._weight_limits = np.array([limit(*each) for each in (*linear, *self._common)]).T
+        linear = [limits[i, name] for i, own in enumerate(lags) for name in own.numerator_names]
+        common = [ends for (index, _), ends in limits.items() if index is None]
+        self._weight_limits = np.array(linear + common).T
         self._shape_limits = [
-            np.array([limit(i, name) for name in own.shape_names]).T for i, own in enumerate(lags)
+            np.array([limits[i, name] for name in own.shape_names]).T for i, own in enumerate(lags)
         ]
 
     def at(self, shapes: Sequence[Array], like: LagFit | None = None) -> LagFit:
@@ -240,32 +235,24 @@ class LagSearch:
         return self.data.tick if entry == len(shape) - 1 else float(shape[entry])
 
     def uncertainty(self, fit: LagFit) -> ParameterUncertainty:
-        """Return the parameters: each input's numerator and shape, then the common one."""
+        """Return the parameters, with their covariance."""
         linear = self._rows(fit)
-        labels: list[tuple[int | None, str]] = []
         values = []
         slopes = []
-        for index, (own, shape) in enumerate(zip(self.lags, fit.shapes, strict=True)):
-            labels += [(index, name) for name in own.numerator_names + own.shape_names]
+        for index, shape in enumerate(fit.shapes):
             values += [*fit.weights[self._numerators[index]], *shape]
             slopes += list(linear[self._numerators[index]])
             slopes += [self._precise_slope(fit, index, entry) for entry in range(len(shape))]
-        labels += self._common
         values += list(fit.weights[self._numerators[-1].stop :])
         slopes += list(linear[self._numerators[-1].stop :])
-        limits = np.array([self._limit(*label) for label in labels])
+        limits = np.array(list(self._limits.values()))
         free = np.flatnonzero(limits[:, 0] < limits[:, 1]).tolist()
         errors = fit.residual.reshape(-1, self.data.columns)
         rows = np.array(slopes)[free].reshape(len(free), *errors.shape)
         covariance = covariance_of(rows, errors, precision=SLOPE_PRECISION)
-        names = tuple(full_name(*label, len(self.lags)) for label in labels)
+        names = tuple(full_name(*label, len(self.lags)) for label in self._limits)
         covariance = with_fixed(covariance, free, len(names))
         return ParameterUncertainty(names, np.array(values), covariance, 0.95, limits)
-
-
-def full_name(index: int | None, name: str, inputs: int) -> str:
-    """Return a parameter's name with its input's, if there are several: ``u2.delay``."""
-    return name if index is None or inputs == 1 else f"u{index + 1}.{name}"
 
 
 def _with(items: Sequence[Array], index: int, item: Array) -> list[Array]:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import TypeAlias
 
 import numpy as np
 import scipy
@@ -12,6 +14,9 @@ from numpy.typing import NDArray
 
 from myofuse.signals.arrays import Array
 from myofuse.signals.storable import storable
+
+Label: TypeAlias = tuple[int | None, str]
+"""A parameter's input, or None for one that is common to all, and its name."""
 
 _FIRST_STATE = 2  # the input and its slope come before
 
@@ -147,6 +152,15 @@ class Lags:
         b = np.convolve(numerator @ response, f)[: len(pulse)]
         first = int(np.argmax(b != 0))
         return b[first:], f, int(whole) + first
+
+
+def parameter_labels(lags: Sequence[Lags], *, has_common: bool) -> list[Label]:
+    """Return all parameters in order: each input's numerator and shape, then any common one."""
+    labels: list[Label] = []
+    for index, own in enumerate(lags):
+        labels += [(index, name) for name in own.numerator_names + own.shape_names]
+    common = "drift" if any(own.integrator for own in lags) else "offset"
+    return labels + [(None, common)] * has_common
 
 
 def _tags(count: int) -> list[str]:

@@ -10,9 +10,10 @@ from typing import Protocol
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from myofuse.signals.arrays import Array, Mask
+from myofuse.signals.arrays import Array, Mask, as_columns, as_vector
+from myofuse.signals.errors import InvalidValueError
 from myofuse.sysid.linear.sections import slices
 from myofuse.sysid.physical.lags import Lags
 
@@ -235,6 +236,33 @@ class MeasuredResponse:
             gram = np.tile((rows.conj() @ rows.T).real, (len(delays), 1, 1))
             moments.append((gram, cross.real))
         return moments
+
+
+def measured_response(
+    frequencies: ArrayLike, response: ArrayLike, weights: ArrayLike | None
+) -> MeasuredResponse:
+    """Check a frequency response, and return it in order of frequency."""
+    at = as_vector(frequencies, "frequencies")
+    if not np.iscomplexobj(response):
+        raise InvalidValueError(
+            "response must be complex, as in magnitude * np.exp(1j * np.radians(phase))."
+        )
+    values = np.asarray(response)
+    gains = as_columns(values.real, "response") + 1j * as_columns(values.imag, "response")
+    sizes = np.ones(gains.shape) if weights is None else as_columns(weights, "weights")
+    if len(gains) != len(at) or sizes.shape != gains.shape:
+        raise InvalidValueError(
+            f"There are {len(at)} frequencies, but response has shape {gains.shape} and weights "
+            f"{sizes.shape}. Both need a row a frequency and a column an input."
+        )
+    sound = (at > 0) & np.isfinite(at) & np.all(np.isfinite(gains * sizes) & (sizes > 0), axis=1)
+    if not sound.all():
+        raise InvalidValueError(
+            f"Leave out the point at {at[~sound][0]:g} Hz: each needs a frequency and a weight "
+            "above 0, and a finite response."
+        )
+    order = np.argsort(at)
+    return MeasuredResponse(at[order], gains[order], sizes[order])
 
 
 def orthonormal(columns: Array) -> Array:

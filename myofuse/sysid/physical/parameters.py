@@ -19,6 +19,11 @@ SLOPE_PRECISION = 1e-6  # of a central difference, with a margin
 _CONFUSED = 0.99  # a correlation
 
 
+def full_name(index: int | None, name: str, inputs: int) -> str:
+    """Return a parameter's name with its input's, if there are several: ``u2.delay``."""
+    return name if index is None or inputs == 1 else f"u{index + 1}.{name}"
+
+
 def as_values(name: str, values: Mapping[str, float]) -> dict[str, float]:
     """Return a copy of a dict of finite numbers."""
     if not isinstance(values, Mapping):
@@ -47,11 +52,22 @@ def limits_of(fixed: Mapping[str, float], bounds: Bounds) -> Limits:
     return limits
 
 
+def by_chance(squares: float, freedom: int) -> bool:
+    """Whether a sum of so many squared standard normal variables could be this large."""
+    return bool(squares < scipy.special.chdtri(max(freedom, 1), 0.01))
+
+
 def with_fixed(covariance: Array, free: Sequence[int], count: int) -> Array:
     """Return the covariance of all `count` parameters, from that of the `free` ones."""
     whole = np.zeros((count, count))
     whole[np.ix_(free, free)] = covariance
     return whole
+
+
+def count_free(found: ParameterUncertainty) -> int:
+    """Return how many parameters were not fixed."""
+    assert found.limits is not None
+    return int(np.sum(found.limits[:, 0] < found.limits[:, 1]))
 
 
 def on_bounds(found: ParameterUncertainty) -> tuple[str, ...]:

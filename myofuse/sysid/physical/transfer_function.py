@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -15,9 +14,7 @@ from numpy.typing import ArrayLike
 from myofuse.signals.arrays import (
     Array,
     Trials,
-    as_columns,
     as_examples,
-    as_vector,
     flag,
     one_of,
     optional_flag,
@@ -26,18 +23,19 @@ from myofuse.signals.arrays import (
     whole,
     within,
 )
-from myofuse.signals.errors import InvalidValueError, unknown_name, warn
+from myofuse.signals.errors import InvalidValueError, warn
 from myofuse.signals.threads import one_blas_thread
+from myofuse.sysid.linear.evidence import judge_experiment
 from myofuse.sysid.linear.oe import INITIAL_STATES
 from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials
 from myofuse.sysid.outputs import each_output
+from myofuse.sysid.physical.lag_limits import LagLimits, kind_of
 from myofuse.sysid.physical.lag_search import LagFit, LagSearch
-from myofuse.sysid.physical.lags import Lags
-from myofuse.sysid.physical.measurements import MeasuredResponse, Measurements, TimeSeries
+from myofuse.sysid.physical.lags import Lags, parameter_labels
+from myofuse.sysid.physical.measurements import Measurements, TimeSeries, measured_response
 from myofuse.sysid.physical.parameters import (
     Bounds,
-    Limits,
-    limits_of,
+    by_chance,
     on_bounds,
     warn_of_confusions,
 )
@@ -45,12 +43,6 @@ from myofuse.sysid.physical.transfer_model import TransferFunctionModel
 from myofuse.sysid.protocol import IN_RECIPE, NamedOptions
 from myofuse.sysid.statistics import correlation_time
 from myofuse.sysid.uncertainty import ParameterUncertainty
-
-_NAME = re.compile(r"(?:u(?P<input>\d+)\.)?(?P<kind>.*?)(?:_(?P<number>\d+))?")
-_POLE_KINDS = ("time_constant", "frequency", "damping")
-_REACH = 100  # how far a time constant may lie beyond the times that the data resolve
-_MUSCLE_DELAY = 0.5  # s
-_MUSCLE_LAG = 2.0  # s
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,12 +115,7 @@ class TransferFunction(NamedOptions):
                 object.__setattr__(self, name, tuple(check(name, entry) for entry in value))
             else:
                 check(name, value)
-        for name, (low, high) in self._limits.items():
-            kind = _parsed(name)[1]
-            if (kind in _POLE_KINDS and high <= 0) or (kind == "delay" and high < 0):
-                raise InvalidValueError(
-                    f"{name} cannot be from {low:g} to {high:g}: it is positive."
-                )
+        LagLimits.of(self.fixed, self.bounds)
         object.__setattr__(self, "fixed", dict(self.fixed))
         object.__setattr__(self, "bounds", dict(self.bounds))
         if self.intersample is not None:
@@ -163,9 +150,9 @@ class TransferFunction(NamedOptions):
             )
         lags = self._lags(len(stack.u))
         integrates = any(own.integrator for own in lags)
-        common = "drift" if integrates else "offset"
+        common = parameter_labels(lags, has_common=True)[-1][1]
         # Far from zero, an input's term is too like the offset's to be told from it.
-        centres = stack.u_mean * (common not in self._limits)
+        centres = stack.u_mean * (common not in self._limits.given)
         rests = np.array([np.where(np.isnan(stack.rest), x[0], stack.rest) for x in inputs])
         moves = [((x - rest) * stack.alive).T for x, rest in zip(inputs, rests, strict=True)]
         levels = np.where(stack.alive | (centres == 0), rests - centres, 0)
@@ -177,6 +164,7 @@ class TransferFunction(NamedOptions):
             found = _about_zero(search.uncertainty(fit), centres)
         details = {"rest": stack.rest, "input_range": stack.input_range}
         model = _model(search, fit, found, rate, intersample, priors, **details)
+        _judge_experiment(model, search, fit, inputs, priors)
         return _started_as_in_training(model, inputs, targets) if integrates else model
 
     def fit_response(
@@ -203,7 +191,7 @@ class TransferFunction(NamedOptions):
             They multiply the errors. Best is 1 over each point's standard deviation;
             ``1 / abs(response)`` minimises the relative error.
         """
-        data = _measured_response(frequencies, response, weights)
+        data = measured_response(frequencies, response, weights)
         rate = 10 * float(data.frequencies[-1]) if rate is None else positive("rate", rate)
         priors = bool(self.emg_priors)
         with one_blas_thread():
@@ -214,8 +202,8 @@ class TransferFunction(NamedOptions):
         return _model(search, fit, found, rate, self.intersample or "hold", priors)
 
     @cached_property
-    def _limits(self) -> Limits:
-        return limits_of(self.fixed, self.bounds)
+    def _limits(self) -> LagLimits:
+        return LagLimits.of(self.fixed, self.bounds)
 
     def _each(self, name: str, inputs: int) -> tuple[Any, ...]:
         """Return an option's value for each input."""
@@ -227,14 +215,6 @@ class TransferFunction(NamedOptions):
             )
         return value if isinstance(value, tuple) else (value,) * inputs
 
-    def _named_poles(self, index: int) -> tuple[int, int]:
-        """Return how many real poles and pairs of an input `fixed` and `bounds` speak of."""
-        highest = dict.fromkeys(_POLE_KINDS, 0)
-        for own, kind, number in map(_parsed, self._limits):
-            if own in (None, index) and kind in highest:
-                highest[kind] = max(highest[kind], number or 1)
-        return highest["time_constant"], max(highest["frequency"], highest["damping"])
-
     def _lags(self, inputs: int) -> list[Lags]:
         """Return each input's form. Poles go in pairs, which can be real too, unless named."""
         lags = []
@@ -245,31 +225,21 @@ class TransferFunction(NamedOptions):
                     f"With {zeros} zero(s) and {poles} pole(s) the model would differentiate its "
                     "input. Add poles, or exchange the input and the output."
                 )
-            reals, pairs = self._named_poles(index)
+            reals, pairs = self._limits.named_poles(index)
             pairs = min(pairs, poles // 2) if reals else poles // 2
             lags.append(Lags(poles - 2 * pairs, pairs, zeros, bool(integrator)))
         return lags
 
     def _search(self, data: Measurements, lags: Sequence[Lags], priors: bool) -> LagSearch:
         """Return the search, once every name in `fixed` and `bounds` is known to it."""
-        common = "drift" if any(own.integrator for own in lags) else "offset"
-        labels: list[tuple[int | None, str]] = [(None, common)] * len(data.common)
-        for index, own in enumerate(lags):
-            labels += [(index, name) for name in own.numerator_names + own.shape_names]
-        known = {alias: None for label in labels for alias in _aliases(*label)}
-        for name in self._limits:
-            if name not in known:
-                raise unknown_name("parameter", name, list(known))
+        labels = parameter_labels(lags, has_common=bool(len(data.common)))
+        self._limits.require_known(labels)
         require_samples(len(data.target), len(labels))
-        delays = self._each("delay", len(lags))
-
-        def limit(index: int | None, name: str) -> tuple[float, float]:
-            given = [self._limits[each] for each in _aliases(index, name) if each in self._limits]
-            if index is not None and name == "delay" and delays[index] != "estimate":
-                return delays[index], delays[index]
-            return _completed(name, given[0] if given else (-math.inf, math.inf), data, priors)
-
-        return LagSearch(data, lags, limit, common)
+        limits = {label: self._limits.of_parameter(label, data, priors) for label in labels}
+        for index, delay in enumerate(self._each("delay", len(lags))):
+            if delay != "estimate":
+                limits[index, "delay"] = float(delay), float(delay)
+        return LagSearch(data, lags, limits)
 
     def _from_best_start(
         self, data: TimeSeries, lags: Sequence[Lags], priors: bool
@@ -285,7 +255,7 @@ class TransferFunction(NamedOptions):
             freedom = len(fit.residual) - len(other.residual)
             freedom += len(data.outputs) * sum(own.order for own in lags)
             chance = other.cost / len(other.residual) * correlation_time(other.residual)
-            return fit.cost - other.cost > (2 * freedom + 6) * chance
+            return not (chance and by_chance((fit.cost - other.cost) / chance, freedom))
 
         # Every sample counts at first, or a long delay would gain by those that it leaves out.
         search = self._search(replace(data, skip=0), lags, priors)
@@ -300,7 +270,7 @@ class TransferFunction(NamedOptions):
     ) -> tuple[LagSearch, LagFit]:
         """Return the fit with time constants for the overdamped pairs that were not named."""
         forms = [
-            (own, shape) if any(self._named_poles(index)) else own.split(shape)
+            (own, shape) if any(self._limits.named_poles(index)) else own.split(shape)
             for index, (own, shape) in enumerate(zip(search.lags, fit.shapes, strict=True))
         ]
         search = self._search(search.data, [own for own, _ in forms], priors)
@@ -312,44 +282,10 @@ def _check_delay(name: str, value: float | str) -> float | str:
     return one_of(name, value, ["estimate"]) if isinstance(value, str) else within(name, value, 0)
 
 
-def _parsed(name: str) -> tuple[int | None, str, int | None]:
-    """Return the input's index, the kind and the number in a name such as ``u2.damping_1``."""
-    match = _NAME.fullmatch(str(name))
-    assert match is not None
-    index = int(match["input"]) - 1 if match["input"] else None
-    return index, match["kind"], int(match["number"]) if match["number"] else None
-
-
-def _aliases(index: int | None, name: str) -> list[str]:
-    """Return the names that stand for a parameter, the most particular first."""
-    names = [name, _parsed(name)[1]]
-    return names if index is None else [f"u{index + 1}.{each}" for each in names] + names
-
-
-def _completed(
-    name: str, given: tuple[float, float], data: Measurements, priors: bool
-) -> tuple[float, float]:
-    """Return a parameter's bounds, with those that the search needs on any side left open."""
-    fastest = data.tick / _REACH
-    slowest = _MUSCLE_LAG if priors else data.span * _REACH
-    defaults = {
-        "time_constant": (fastest, slowest),
-        "frequency": (1 / (2 * np.pi * slowest), 1 / (2 * np.pi * fastest)),
-        "damping": (_REACH**-2, _REACH**2),
-        "delay": (0.0, min(data.span / 2, _MUSCLE_DELAY if priors else math.inf)),
-    }
-    if _parsed(name)[1] not in defaults:
-        return given
-    least, most = defaults[_parsed(name)[1]]
-    low = given[0] if given[0] > 0 else min(least, given[1] / _REACH)
-    high = given[1] if given[1] < math.inf else max(most, 2 * low)
-    return low, high
-
-
 def _about_zero(found: ParameterUncertainty, centres: Array) -> ParameterUncertainty:
     """Return the parameters for inputs that have their `centres` back. Only the last changes."""
     change = np.eye(len(found.names))
-    change[-1, [_parsed(name)[1] == "gain" for name in found.names]] = -centres
+    change[-1, [kind_of(name) == "gain" for name in found.names]] = -centres
     undetermined = np.flatnonzero(np.isinf(found.standard_errors))
     covariance = change @ np.nan_to_num(found.covariance, posinf=0) @ change.T
     covariance[undetermined, undetermined] = np.inf
@@ -382,6 +318,21 @@ def _model(
     return model
 
 
+def _judge_experiment(
+    model: TransferFunctionModel, search: LagSearch, fit: LagFit, inputs: list[Array], priors: bool
+) -> None:
+    """Warn, as the discrete families do, of feedback and of inputs that explain nothing."""
+    data = search.data
+    assert isinstance(data, TimeSeries)
+    paths = zip(search.lags, model.nk, strict=True)
+    orders = [Orders(own.zeros + 1, own.order, nk) for own, nk in paths]
+    stack = replace(StackedTrials.of(inputs, data.outputs, orders), priors=priors)
+    places = [edge + stack.lead + at for edge, at in zip(stack.edges, data.places, strict=False)]
+    residual = np.zeros(len(stack.y))
+    residual[np.concatenate(places)] = fit.residual / stack.y_scale
+    judge_experiment(stack, residual * stack.weights, orders, "TransferFunction")
+
+
 def _started_as_in_training(
     model: TransferFunctionModel, inputs: list[Array], targets: list[Array]
 ) -> TransferFunctionModel:
@@ -389,30 +340,3 @@ def _started_as_in_training(
     errors = [y - model.step(x, None)[0] for x, y in zip(inputs, targets, strict=True)]
     firsts = np.concatenate([each[np.isfinite(each)][:1] for each in errors])
     return replace(model, offset=float(firsts.mean()))
-
-
-def _measured_response(
-    frequencies: ArrayLike, response: ArrayLike, weights: ArrayLike | None
-) -> MeasuredResponse:
-    """Check a frequency response, and return it in order of frequency."""
-    at = as_vector(frequencies, "frequencies")
-    if not np.iscomplexobj(response):
-        raise InvalidValueError(
-            "response must be complex, as in magnitude * np.exp(1j * np.radians(phase))."
-        )
-    values = np.asarray(response)
-    gains = as_columns(values.real, "response") + 1j * as_columns(values.imag, "response")
-    sizes = np.ones(gains.shape) if weights is None else as_columns(weights, "weights")
-    if len(gains) != len(at) or sizes.shape != gains.shape:
-        raise InvalidValueError(
-            f"There are {len(at)} frequencies, but response has shape {gains.shape} and weights "
-            f"{sizes.shape}. Both need a row a frequency and a column an input."
-        )
-    sound = (at > 0) & np.isfinite(at) & np.all(np.isfinite(gains * sizes) & (sizes > 0), axis=1)
-    if not sound.all():
-        raise InvalidValueError(
-            f"Leave out the point at {at[~sound][0]:g} Hz: each needs a frequency and a weight "
-            "above 0, and a finite response."
-        )
-    order = np.argsort(at)
-    return MeasuredResponse(at[order], gains[order], sizes[order])

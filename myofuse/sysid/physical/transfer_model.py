@@ -16,14 +16,18 @@ from myofuse.sysid.linear.model import LinearModel
 from myofuse.sysid.linear.responses import FrequencyResponse, TimeResponse
 from myofuse.sysid.linear.sections import slices
 from myofuse.sysid.notation import bound_lines, heading
+from myofuse.sysid.physical.lag_limits import kind_of
 from myofuse.sysid.physical.lags import Lags
-from myofuse.sysid.physical.parameters import parameter_lines
+from myofuse.sysid.physical.parameters import count_free, parameter_lines
 from myofuse.sysid.uncertainty import ParameterUncertainty
 
 _UNITS = {"time_constant": "s", "frequency": "Hz", "delay": "s"}
 
 
-@storable("sysid.TransferFunctionModel")
+@storable(
+    "sysid.TransferFunctionModel",
+    shapes={"lags": ".n_inputs", "uncertainty.values": "._size"},
+)
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TransferFunctionModel(LinearModel):
     """What `TransferFunction.fit` returns: a `LinearModel` that knows its form in continuous time.
@@ -64,6 +68,11 @@ class TransferFunctionModel(LinearModel):
         return replace(self, **_discrete_fields(self.lags, moved, self.rate, self.intersample))
 
     @property
+    def _size(self) -> int:
+        common = self.uncertainty.names[-1] in ("offset", "drift")
+        return sum(own.zeros + 1 + len(own.shape_names) for own in self.lags) + common
+
+    @property
     def parameters(self) -> dict[str, float]:
         """Each parameter's value by name, in seconds, hertz and the data's units."""
         return dict(zip(self.uncertainty.names, self.uncertainty.values.tolist(), strict=True))
@@ -71,8 +80,7 @@ class TransferFunctionModel(LinearModel):
     @property
     def n_parameters(self) -> float:
         """How many parameters were fitted."""
-        assert self.uncertainty.limits is not None
-        return int(np.sum(np.diff(self.uncertainty.limits) > 0))
+        return count_free(self.uncertainty)
 
     def to_continuous(self, method: str = "zoh") -> ContinuousModel:
         """Return the transfer functions in s, as they were fitted, whatever the `method`."""
@@ -101,10 +109,19 @@ class TransferFunctionModel(LinearModel):
         held = replace(self, intersample="hold")._with_values(self.uncertainty.values)
         return LinearModel.step_response(held, duration)
 
+    def _doubts(self) -> Iterator[str]:
+        """Yield a sentence for each input whose effect could be chance."""
+        low, high = self.uncertainty.intervals.T
+        could_be_zero = ((low <= 0) & (high >= 0)).astype(float)
+        for number, (_, numerator, _) in enumerate(_paths(self.lags, could_be_zero), 1):
+            if numerator.all():
+                yield f"Input {number} may have no effect, so its lags and delay say nothing."
+
     def __str__(self) -> str:
-        kinds = [name.split(".")[-1].rstrip("_0123456789") for name in self.uncertainty.names]
+        units = [_UNITS.get(kind_of(name), "") for name in self.uncertainty.names]
         lines = [heading(self.method, self.rate, self.termination), str(self.to_continuous())]
-        lines += parameter_lines(self.uncertainty, [_UNITS.get(kind, "") for kind in kinds])
+        lines += parameter_lines(self.uncertainty, units)
+        lines += [f"  {sentence}" for sentence in self._doubts()]
         return "\n".join(lines + bound_lines(self.active_bounds))
 
 

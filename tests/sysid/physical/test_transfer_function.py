@@ -118,8 +118,18 @@ def test_the_step_response_is_that_of_continuous_time(intersample):
 
 def test_copies_of_an_input_are_named():
     family = TransferFunction(fixed={"time_constant": 0.8}, delay=0.25)
-    with pytest.warns(MyofuseWarning, match="u1.gain.* u2.gain.* separately"):
+    with pytest.warns(MyofuseWarning) as caught:
         family.fit(np.c_[U, 2 * U], LAG + 0.01 * noise(400, 0), rate=RATE)
+    assert "u1.gain, u2.gain" in str(caught[0].message)
+
+
+def test_an_input_without_effect_is_named():
+    with pytest.warns(MyofuseWarning, match="noise alone"):
+        TransferFunction(delay=0.25, initial_state="settled").fit(U, noise(400, 3), rate=RATE)
+    family = TransferFunction(delay=0.25, fixed={"time_constant": 0.8})
+    model = family.fit(np.c_[U, steps(400, 1)], LAG + 0.1 * noise(400, 3), rate=RATE)
+    assert "Input 2 may have no effect" in str(model)
+    assert "Input 1 may" not in str(model)
 
 
 def test_a_pipeline_gives_each_muscle_its_delay():
