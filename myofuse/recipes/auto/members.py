@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from myofuse.recipes.auto.extrapolation import Extrapolation
 from myofuse.signals.arrays import Array
 from myofuse.signals.blocks import FittedFilter, State
 from myofuse.signals.storable import storable
 from myofuse.sysid.protocol import FittedModel, ModelFamily
-
-_LEAST_EXPLAINED = 0.6  # of the target's variance
-_FEWEST_FRAMES = 250  # with fewer, the training range is too narrow to show a slope
 
 
 @storable("recipes.SharedTargets")
@@ -58,38 +56,6 @@ class SharedTargets:
 
     def __str__(self) -> str:
         return f"{len(self.models)} models share out the targets. The first:\n{self.models[0]}"
-
-
-@storable("recipes.Extrapolation")
-@dataclass(frozen=True, eq=False)
-class Extrapolation:
-    """Lets one member lead the pool beyond the training range, where the others level off.
-
-    Attributes
-    ----------
-    low, high : ndarray, shape (targets,)
-        The range of the target, and of the member's estimates of it, in training.
-    trust : ndarray, shape (targets,)
-        The share of the way from the pool's estimate to the member's that is gone, far outside.
-    """
-
-    low: Array
-    high: Array
-    trust: Array
-
-    @classmethod
-    def fit(cls, held_out: Array, y: Array) -> "Extrapolation":
-        """Learn from arrays of shape (frames, targets). A poor member gets little trust."""
-        explained = 1 - np.nanmean((held_out - y) ** 2, axis=0) / np.nanvar(y, axis=0)
-        both = np.vstack([held_out, y])
-        proven = (explained > _LEAST_EXPLAINED) & (np.isfinite(y).sum(axis=0) >= _FEWEST_FRAMES)
-        trust = np.where(proven, explained**2, 0)
-        return cls(np.nanmin(both, axis=0), np.nanmax(both, axis=0), trust)
-
-    def including(self, y: Array) -> "Extrapolation":
-        """Return it for a training range that also holds `y`, shape (frames, targets)."""
-        both = np.vstack([self.low, self.high, y])
-        return Extrapolation(np.nanmin(both, axis=0), np.nanmax(both, axis=0), self.trust)
 
 
 @storable("recipes.Seat")
@@ -166,13 +132,3 @@ def step_members(
 def weights_of(members: Sequence[Member]) -> Array:
     """Return the weights, shape (members, targets)."""
     return np.array([np.atleast_1d(member.weight) for member in members], dtype=float)
-
-
-def pooling_tables(members: Sequence[Member], limits: Any, base_spread: Any) -> tuple[Any, ...]:
-    """Return what the compiled `combine` needs beside the estimates of these members."""
-    weights = weights_of(members)
-    bounds = np.array([*limits, base_spread], dtype=float).reshape(3, -1)
-    for guide, member in enumerate(members):
-        if (own := member.extrapolation) is not None:
-            return weights, bounds, guide, np.array([own.low, own.high, own.trust])
-    return weights, bounds, 0, np.zeros_like(bounds)

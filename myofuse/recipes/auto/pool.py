@@ -1,9 +1,9 @@
 """The fitted form of ``auto``: several models, their weights, and a way round failed sensors."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,19 +12,24 @@ from myofuse.model.calibration import Calibration
 from myofuse.model.frontend import Frames, Frontend
 from myofuse.model.protocol import Estimates
 from myofuse.model.training import TrainingData
+from myofuse.recipes.auto.extrapolation import widen_levels
+from myofuse.recipes.auto.fatigue import FatigueCorrection
 from myofuse.recipes.auto.gyro_stage import GyroStage, fit_gyro_stage
 from myofuse.recipes.auto.imputation import Imputation
-from myofuse.recipes.auto.members import Member, pooling_tables, step_members, weights_of
+from myofuse.recipes.auto.members import Member, step_members, weights_of
 from myofuse.recipes.auto.memory import Memory
 from myofuse.recipes.auto.refit import refit
 from myofuse.recipes.auto.sensing import MeasureLayout, with_health_renewed
-from myofuse.recipes.auto.summary import describe_members, describe_models, describe_sensors
+from myofuse.recipes.auto.summary import describe_briefly, describe_members, describe_models
 from myofuse.recipes.auto.training_set import TrainingSet
 from myofuse.signals.arrays import Array, Mask
 from myofuse.signals.blocks import State, run
 from myofuse.signals.storable import storable
+from myofuse.sysid.learned.filter_bank import FilterBank
 
 _LEAST_INFLATION = 1.1
+_HARMFUL_INFLATION = 1.5  # of the error; beyond it, the other channels cannot stand in
+_FATIGUED_SHARE = 0.05  # of its weight is left to a member that reads whole amplitudes
 
 
 @storable("recipes.Committee")
@@ -42,9 +47,9 @@ class Pool:
         Between which each member's estimate is held, in the target's unit.
     base_spread : float or ndarray
         The part of the spread that the members' disagreement does not show, in that unit.
-    alone, without : ndarray, shape (channels,) or (channels, targets)
-        A linear model's held-out error with each channel alone, over the target's standard
-        deviation; and without each channel, over its error with all.
+    without : ndarray, shape (channels,) or (channels, targets)
+        A linear model's held-out error without each channel, over its error with all. It sets
+        how far the interval widens while that channel is out.
     left_out : dict of str to str
         The channels that were bad in training, and their faults.
     calibration : Calibration
@@ -54,6 +59,13 @@ class Pool:
         How often the members first run on a trial's first frame, so that they start settled.
     notes : tuple of str
         For the summary, such as what the latest adaptation changed.
+    fatigue : FatigueCorrection or None
+        None without raw EMG that shows its spectrum, and in files from before release 0.3.
+    levels : FilterBank or None
+        Gives each channel's level, which stayed within ±1 in training. Files from before release
+        0.3 have none, and extrapolate where the estimate leaves its range.
+    alone : ndarray or None
+        Not used. Files from before release 0.3 hold it.
     """
 
     frontend: Frontend
@@ -62,13 +74,15 @@ class Pool:
     gyro: Any
     limits: tuple[Any, Any]
     base_spread: Any = field(metadata={"stored_as": "doubt"})
-    alone: Array
     without: Array
     left_out: dict[str, str]
     calibration: Calibration
     memory: Memory | None = None
     lead: int = 0
     notes: tuple[str, ...] = ()
+    fatigue: FatigueCorrection | None = None
+    levels: FilterBank | None = None
+    alone: Array | None = None
 
     @property
     def causal(self) -> bool:
@@ -99,8 +113,9 @@ class Pool:
         return [member for member in self.members if member.model is not None]
 
     @cached_property
-    def _tables(self) -> tuple[Any, ...]:
-        return pooling_tables(self._kept, self.limits, self.base_spread)
+    def _tables(self) -> "_Tables":
+        fragile = () if self.fatigue is None else self.fatigue.columns[:, 0].tolist()
+        return _Tables.of(self._kept, self.limits, self.base_spread, fragile)
 
     @cached_property
     def _stages(self) -> list[tuple[int, GyroStage]]:
@@ -109,31 +124,38 @@ class Pool:
 
     def step(self, frames: Frames, state: State, /) -> tuple[Estimates, State]:
         """Return an estimate for each frame, and the next state."""
-        from myofuse.recipes.auto._pool_kernels import combine
-
-        imputing, modelling, filtering = state or (None, None, dict[int, State]())
+        correcting, imputing, levelling, modelling, filtering = state or (None,) * 4 + ({},)
         measures, faults = self._layout.split(frames.values)
+        fatigue = None
+        if self.fatigue is not None:
+            measures, fatigue, correcting = self.fatigue.step(measures, correcting)
         filled, imputing = self.stand_in.step(measures, imputing)
+        levels = None
+        if self.levels is not None:
+            levels, levelling = self.levels.step(filled.take(self._layout.overall, 1), levelling)
         if state is None and self.lead:
             first = np.zeros(self.lead, dtype=np.intp)
             modelling = step_members(self._kept, measures[first], filled[first], None)[1]
         estimates, modelling = step_members(self._kept, measures, filled, modelling)
-        if any_out := np.count_nonzero(faults):
+        any_out = np.count_nonzero(faults)
+        if any_out:
             estimates[:, faults.all(axis=1)] = np.nan
-        pooled = combine(estimates, *self._tables)
-        values, spread = pooled[0], pooled[1]
+        values, spread = self._tables.combine(estimates, levels, fatigue)
         for target, stage in self._stages:
             values[:, target], own = stage.step(values[:, target], measures, filtering.get(target))
             filtering = filtering | {target: own}
         if any_out:
             spread *= self._inflation(faults != 0)
-        if self.alone.ndim == 1:
-            values, spread, estimates = values[:, 0], spread[:, 0], estimates[..., 0]
+        if self.without.ndim == 1:
+            values = values[:, 0]
+            spread = spread[:, 0]
+            estimates = estimates[..., 0]
         members = {member.name: estimates[i] for i, member in enumerate(self._kept)}
-        return Estimates(values, members, spread, faults), (imputing, modelling, filtering)
+        state = correcting, imputing, levelling, modelling, filtering
+        return Estimates(values, members, spread, faults), state
 
     def adapt(self, data: TrainingData) -> "Pool":
-        """Return the pool for a new sitting, from a calibration in the old one's scale."""
+        """Return the pool for a new session, from a calibration in the old one's scale."""
         frontend = with_health_renewed(self.frontend, data.recordings)
         measures, targets = self._layout.trials(data.frames(frontend))
         filled = [run(self.stand_in, x) for x in measures]
@@ -145,8 +167,21 @@ class Pool:
         memory = self.memory and self.memory.including(
             filled, trials.by_trial(trials.y), trials.rate
         )
-        parts = settle(members, held_out, limits, trials, measures, axes)
-        return replace(self, frontend=frontend, memory=memory, notes=(note,), **parts)
+        return replace(
+            self,
+            frontend=frontend,
+            memory=memory,
+            notes=(note,),
+            fatigue=self.fatigue and self.fatigue.tolerating(measures),
+            levels=self.levels
+            and widen_levels(self.levels, filled, trials.y, self._layout.overall),
+            **calibrate_pool(members, held_out, limits, trials, measures, axes),
+        )
+
+    def withstands(self, failed: Collection[str]) -> bool:
+        """Return whether the other channels can stand in for those that have `failed`."""
+        out = np.array([[channel.name in failed for channel in self.frontend.channels]])
+        return bool(self._inflation(out).max() < _HARMFUL_INFLATION)
 
     def _inflation(self, out: Mask) -> Array:
         """Return how much larger each target's error is likely to be while channels are out."""
@@ -158,17 +193,55 @@ class Pool:
         )
 
     def __str__(self) -> str:
-        names = [channel.name for channel in self.frontend.channels]
         sections = [
-            *self.notes,
+            "\n".join([*self.notes, *describe_briefly(self.members, self.left_out)]),
             describe_members(self.members),
-            describe_sensors(names, self.alone, self.without, self.left_out),
             *describe_models(self._kept, self._stages),
         ]
         return "\n\n".join(sections)
 
 
-def settle(
+class _Tables(NamedTuple):
+    """The constants of the compiled `combine`, which describes them."""
+
+    weights: Array
+    fatigued_weights: Array
+    bounds: Array
+    guide: int
+    known: Array
+
+    @classmethod
+    def of(
+        cls, members: Sequence[Member], limits: Any, base_spread: Any, fragile: Collection[int] = ()
+    ) -> "_Tables":
+        """Gather them. In fatigue, members that read any of the `fragile` columns count less."""
+        weights = weights_of(members)
+        robust = [[set(member.columns).isdisjoint(fragile)] for member in members]
+        fatigued = weights * np.where(robust, 1.0, _FATIGUED_SHARE)
+        fatigued /= fatigued.sum(axis=0)
+        bounds = np.array([*limits, base_spread], dtype=float).reshape(3, -1)
+        for guide, member in enumerate(members):
+            own = member.extrapolation
+            if own is not None:
+                known = np.array([own.low, own.high, own.trust])
+                return cls(weights, fatigued, bounds, guide, known)
+        return cls(weights, fatigued, bounds, 0, np.zeros_like(bounds))
+
+    def combine(
+        self, estimates: Array, levels: Array | None, fatigue: Array | None
+    ) -> tuple[Array, Array]:
+        """Return the mean and the spread of `estimates`, shape (members, n, targets)."""
+        from myofuse.recipes.auto._pool_kernels import combine
+
+        _, length, targets = estimates.shape
+        levels = np.empty((length, 0)) if levels is None else levels
+        fatigue = np.zeros(length) if fatigue is None else fatigue
+        result = np.empty((2, length, targets))
+        combine(estimates, levels, fatigue, *self, result)
+        return result[0], result[1]
+
+
+def calibrate_pool(
     members: tuple[Member, ...],
     held_out: Array,
     limits: Array,
@@ -181,15 +254,16 @@ def settle(
     `held_out` has shape (kept members, frames, targets), and `limits` (2, targets). `measures`
     are the trials' inputs before imputation, and `axes` the gyroscopes among their columns.
     """
-    from myofuse.recipes.auto._pool_kernels import combine
-
-    kept, count = [member for member in members if member.model is not None], trials.y.shape[1]
+    kept = [member for member in members if member.model is not None]
+    count = trials.y.shape[1]
     held_out = np.array(held_out, order="C")
     if axes:  # the filter must also meet the estimates where no target was measured, as in use
         pairs = zip(measures, trials.inputs, strict=True)
         fitted = np.concatenate([step_members(kept, *pair, None)[0] for pair in pairs], axis=1)
         held_out = np.where(np.isnan(held_out), fitted, held_out)
-    values, disagreement = combine(held_out, *pooling_tables(kept, limits, np.zeros(count)))
+    familiar = np.zeros((len(trials.y), 1))
+    tables = _Tables.of(kept, limits, np.zeros(count))
+    values, disagreement = tables.combine(held_out, familiar, None)
     base = np.maximum(np.nanstd(values - trials.y, axis=0) / 2, 1e-9 * np.nanstd(trials.y, axis=0))
     stages: list[GyroStage | None] = [None] * count
     for target in range(count if axes else 0):

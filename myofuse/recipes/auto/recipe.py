@@ -11,10 +11,12 @@ from myofuse.filters.health import SensorHealth
 from myofuse.fusion.held_out import HeldOutWeights
 from myofuse.model.training import Prepared, TrainingData
 from myofuse.model.training_checks import SLOWEST_RAW_EMG, is_envelope
-from myofuse.recipes.auto.contributions import sensor_contributions
+from myofuse.recipes.auto.extrapolation import fit_levels
+from myofuse.recipes.auto.fatigue import FatigueCorrection
 from myofuse.recipes.auto.imputation import Imputation
 from myofuse.recipes.auto.memory import Memory
-from myofuse.recipes.auto.pool import Pool, settle
+from myofuse.recipes.auto.outages import errors_without
+from myofuse.recipes.auto.pool import Pool, calibrate_pool
 from myofuse.recipes.auto.selection import (
     CANDIDATES,
     QUICK_CANDIDATES,
@@ -38,8 +40,8 @@ class Auto:
 
     EMG is reduced to amplitudes in several bands, and watched for faults. A failed channel is
     stood in for by the others until it recovers. With gyroscopes, a Kalman filter follows if it
-    lowers the held-out error. Beyond the range of the training target, a nearly linear model
-    takes over.
+    lowers the held-out error. Amplitudes are corrected when fatigue slows the EMG's spectrum. At
+    efforts beyond those of training, a nearly linear model takes over.
 
     Parameters
     ----------
@@ -82,17 +84,20 @@ class Auto:
         filled = [run(imputation, x) for x in measures]
         trials = TrainingSet.of(filled, targets, self.rate, data.roles.targets)
         members, held_out = fit_candidates(self.candidates, self.fusion, trials, layout)
-        alone, without = sensor_contributions(trials, layout.overall)
         axes = layout.columns_of(data.roles.gyro)
+        fatigue = None
+        if len(layout.spectra):
+            fatigue = FatigueCorrection.fit(measures, layout.spectra, self.rate)
         return Pool(
             prepared.frontend,
             imputation,
-            alone=alone,
-            without=without,
+            without=errors_without(trials, layout.overall),
             left_out=left_out,
             memory=Memory.of(filled, trials.by_trial(trials.y), self.rate),
             lead=round(_LEAD_SECONDS * self.rate),
-            **settle(members, held_out, trials.limits, trials, measures, axes),
+            fatigue=fatigue,
+            levels=fit_levels(filled, trials.y, layout.overall, self.rate),
+            **calibrate_pool(members, held_out, trials.limits, trials, measures, axes),
         )
 
     def _sense_sound_channels(self, data: TrainingData) -> tuple[Prepared, dict[str, str]]:

@@ -8,8 +8,10 @@ import numpy as np
 from myofuse.filters.linear import Butterworth
 from myofuse.fusion.held_out import HeldOutWeights
 from myofuse.fusion.protocol import Members
-from myofuse.recipes.auto.members import Extrapolation, Member
+from myofuse.recipes.auto.extrapolation import Extrapolation
+from myofuse.recipes.auto.members import Member
 from myofuse.recipes.auto.sensing import MeasureLayout
+from myofuse.recipes.auto.summary import FAR_BEHIND, TOO_LITTLE_GAIN
 from myofuse.recipes.auto.training_set import TrainingSet
 from myofuse.signals.arrays import Array, Mask, positive, require_part
 from myofuse.signals.blocks import Filter, run
@@ -51,8 +53,8 @@ class Candidate:
         It is weighed as if its held-out errors were this many times their size, and intervals
         allow for half of that.
     extrapolates : bool
-        If True, the pool follows it where it goes well beyond the training range. Give this to
-        one candidate, which should be close to linear.
+        If True, the pool turns to it where the inputs go beyond their training range. Give this
+        to one candidate, which should be close to linear.
     """
 
     name: str
@@ -138,6 +140,7 @@ def fit_candidates(
     weights = np.column_stack(
         [_weigh(tried, fusion, own, y) for own, y in zip(held_out.T, trials.y.T, strict=True)]
     )
+    pooled = np.einsum("mnt,mt->nt", held_out, weights)
     members = {}
     for c, (member, own), weight, error in zip(
         tried, fits, weights, trials.errors(held_out), strict=True
@@ -145,11 +148,10 @@ def fit_candidates(
         member = replace(
             member, weight=trials.shaped(weight), error=trials.shaped(error), discount=c.discount
         )
-        if c.extrapolates and (beyond := Extrapolation.fit(own, trials.y)).trust.any():
-            member = replace(member, extrapolation=beyond)
+        if c.extrapolates:
+            member = replace(member, extrapolation=Extrapolation.fit(own, pooled, trials.y))
         elif not weight.any():
-            reason = "on trial, and gained under a tenth" if c.on_trial else "far behind the best"
-            member = _dropped(member, reason)
+            member = _dropped(member, TOO_LITTLE_GAIN if c.on_trial else FAR_BEHIND)
         members[c.name] = member
     kept = held_out[[member.model is not None for member in members.values()]]
     zero = trials.shaped(np.zeros(weights.shape[1]))

@@ -19,6 +19,7 @@ from myofuse.signals.signal import Signal
 from myofuse.signals.storable import storable
 
 _LEAST_SMOOTHNESS = 0.5  # an envelope's correlation with its previous sample is far higher
+_SLOWEST_WITH_SPECTRUM = 500.0  # Hz; below it, much of the EMG is past the Nyquist frequency
 _FEWEST_CROSSINGS = 0.06  # a sample; raw EMG whose rate is misstated is smooth, but has these
 
 
@@ -165,6 +166,13 @@ class MeasureLayout:
     def detailed(self) -> NDArray[np.intp]:
         """Each channel's bands, or its only measure."""
         return np.delete(np.arange(len(self.owners)), self.overall[self._widths > 2])
+
+    @cached_property
+    def spectra(self) -> NDArray[np.intp]:
+        """The whole amplitude and the bands of each channel that shows its spectrum, a row each."""
+        width = 1 + BandAmplitudes.bands
+        fast = [channel.rate >= _SLOWEST_WITH_SPECTRUM for channel in self.frontend.channels]
+        return self.overall[(self._widths - 1 == width) & fast, None] + np.arange(width)
 
     @cached_property
     def centres(self) -> Array:

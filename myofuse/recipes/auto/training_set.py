@@ -17,7 +17,7 @@ from myofuse.sysid.protocol import FittedModel, ModelFamily
 from myofuse.sysid.validation import Examples, Fold, SelfValidating, is_measured, validate
 
 _LEAST_SECONDS = 1.0
-_CAUTION_SECONDS = 8.0
+_CAUTION_SECONDS = 10.0  # the folds of a short recording are more alike than the next one will be
 _LEAST_SHARED = 0.9  # of each target's samples, for targets to be fitted together
 
 
@@ -127,10 +127,10 @@ class TrainingSet:
     def calibrate(self, held_out: Array, spread: Array, leeway: Array) -> Calibration:
         """Return the errors of estimates that are laid out as `y`. Intervals get `leeway`."""
         estimates = Estimates(self.shaped(held_out), spread=self.shaped(spread))
-        errors = Calibration.measure([estimates], [self.shaped(self.y)], held_out=True)
-        # The folds of a short recording resemble each other more than they do the next one.
-        caution = np.sqrt(1 + _CAUTION_SECONDS * self.rate / np.isfinite(self.y).sum(axis=0))
-        return replace(errors, quantiles=self.shaped(leeway * caution) * errors.quantiles)
+        caution = _CAUTION_SECONDS * self.rate
+        y = self.shaped(self.y)
+        errors = Calibration.measure([estimates], [y], held_out=True, caution=caution)
+        return replace(errors, quantiles=self.shaped(leeway) * errors.quantiles)
 
     def _joined(self, parts: Sequence[tuple[tuple[int, ...], Examples, Array]]) -> Array:
         joined = np.empty((sum(map(len, self.inputs)), sum(map(len, self.groups))))

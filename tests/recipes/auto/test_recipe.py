@@ -53,7 +53,7 @@ def model(training):
 def test_it_beats_the_envelope_and_knows_its_own_error(model, training, trial):
     assert error(model, trial) < 0.9 * error(fit(training, "envelope"), trial)
     assert 0.6 < model.calibration.nrmse / error(model, trial) < 1.6
-    for phrase in ("Held-out error", "were kept", "What each sensor contributes", "emg3"):
+    for phrase in ("Held-out error", "weighted average", "model.explain", "emg3"):
         assert phrase in model.summary()
 
 
@@ -228,8 +228,8 @@ def test_the_summary_says_why_a_candidate_was_dropped(training):
         Candidate("sluggish", Laguerre(time_constants=(50.0,), order=1)),
         Candidate("costly", Laguerre(), most_channels=2),
     ]
-    summary = fit(training, Auto(candidates=candidates)).summary()
-    for reason in ("twin .*on trial", "sluggish .*far behind", "costly .*too slow for over 2"):
+    summary = fit(training, Auto(candidates=candidates)).summary(full=True)
+    for reason in ("twin .*under 10 %", "sluggish .*far above", "costly .*too slow for over 2"):
         assert re.search(reason, summary)
 
 
