@@ -1,4 +1,4 @@
-"""A model's estimates with one of its inputs taken away. Nothing is refitted.
+"""A model's frames with one of its inputs taken away. Nothing is refitted.
 
 A model that copes with a lost sensor, as ``auto`` does, is left to do so. In any other, the
 input's filtered columns are replaced by their regression on the other inputs' recent past. So an
@@ -11,8 +11,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from myofuse.model.frontend import Branch, Frames, conform
-from myofuse.model.protocol import Estimator
+from myofuse.model.frontend import Branch, Frames, Frontend, conform
 from myofuse.signals.arrays import Array
 from myofuse.signals.recording import Recording
 
@@ -22,36 +21,24 @@ _RIDGE = 1e-3
 
 
 class Removal:
-    """An estimator's run on some trials, which can be repeated without each input.
+    """Some trials, and their frames after a front end, from which each input can be taken."""
 
-    Attributes
-    ----------
-    frames : list of Frames
-    starts : list of float
-        The time of each trial's first frame, in seconds.
-    """
-
-    def __init__(self, estimator: Estimator, trials: Sequence[Recording]) -> None:
-        self._estimator = estimator
-        self._frontend = estimator.frontend
+    def __init__(
+        self, frontend: Frontend, trials: Sequence[Recording], frames: Sequence[Frames]
+    ) -> None:
+        self._frontend = frontend
         self._trials = trials
-        runs = [self._frontend.run(trial) for trial in trials]
-        self.frames = [frames for frames, _ in runs]
-        self.starts = [start for _, start in runs]
+        self._frames = frames
 
-    def without(self, name: str) -> Array:
-        """Return the estimates of the trials, end to end, with shape (n, targets)."""
-        values = [frames.values.copy() for frames in self.frames]
+    def without(self, name: str) -> list[Frames]:
+        """Return each trial's frames as they would be without the input."""
+        changed = [Frames(frames.values.copy(), frames.missing) for frames in self._frames]
         for index, branch in enumerate(self._frontend.branches):
             if name in _names(branch):
                 columns, replacements = self._replacement(name, index)
-                for x, replacement in zip(values, replacements, strict=True):
-                    x[:, columns] = replacement[: len(x)]
-        estimates = []
-        for x, frames in zip(values, self.frames, strict=True):
-            estimate = self._estimator.step(Frames(x, frames.missing), None)[0].values
-            estimates.append(estimate.reshape(len(x), -1))
-        return np.vstack(estimates)
+                for frames, replacement in zip(changed, replacements, strict=True):
+                    frames.values[:, columns] = replacement[: len(frames.values)]
+        return changed
 
     def _replacement(self, name: str, index: int) -> tuple[list[int], list[Array]]:
         """Return the columns of a branch that the input feeds, and each trial's stand-in."""
@@ -94,7 +81,7 @@ class Removal:
 
     @cached_property
     def _regression(self) -> "_Regression":
-        return _Regression([frames.values for frames in self.frames], self._frontend.rate)
+        return _Regression([frames.values for frames in self._frames], self._frontend.rate)
 
 
 def _names(branch: Branch) -> list[str]:

@@ -1,8 +1,8 @@
 """The simple description of a model: a gain, a dead time and a first-order lag for each input.
 
-    estimate = offset + Σ gain · exp(−s · dead time) / (1 + s · τ) · input
+    Δ estimate = Σ gain · exp(−s · dead time) / (1 + s · τ) · Δ input
 
-It is fitted to the model's own estimate, not to the target. Half of a step response is reached
+It is fitted to what the model does when its inputs are varied, not to the target. Half of a step response is reached
 after the dead time and τ ln 2, and the bandwidth is 1 / (2π τ).
 """
 
@@ -20,8 +20,7 @@ from myofuse.sysid.levenberg_marquardt import levenberg_marquardt
 LONGEST_SHIFT = 1.0  # seconds of dead time, or of lead for a model that looks ahead
 SLOWEST = 2.0  # seconds; the longest time constant
 _STARTS = (0.03, 0.1, 0.3, 1.0)  # seconds; time constants from which the search may set out
-_OPENING_SECONDS = 0.1
-_RIDGE = 1e-6  # shares a gain out between inputs that are copies
+_RIDGE = 1e-9  # an input without effect has no dead time or time constant to solve for
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +36,7 @@ class Responses:
     at_limit : ndarray of bool, shape (inputs,)
         Where the response is slower than the description can be.
     agreement : float
-        The share of the estimate's variance that the description accounts for.
+        The share of the variance of the estimate's changes that the description accounts for.
     """
 
     gain: Array
@@ -50,9 +49,10 @@ class Responses:
 def fit_responses(
     inputs: Sequence[Array], estimates: Sequence[Array], rate: float, *, causal: bool
 ) -> Responses:
-    """Describe trials of a model's estimate, shape (n,), by its inputs, shape (n, inputs).
+    """Describe trials of an estimate's changes, shape (n,), by the inputs', shape (n, inputs).
 
-    The inputs have unit variance and no gaps. An estimate is NaN where it should not count.
+    The inputs start from zero, are of about unit size, and have no gaps. An estimate is NaN where
+    it should not count.
     """
     problem = _Problem(inputs, estimates, rate)
     count = inputs[0].shape[1]
@@ -78,6 +78,8 @@ def fit_responses(
     tau = np.exp(log_tau)
     half_time = math.log(2) * tau
     delay = _interval(dead_time + half_time, shift_changes + half_time * lag_changes)
+    if causal:  # its response cannot come before the step
+        delay = delay.clip(0)
     with np.errstate(over="ignore"):  # an undetermined bandwidth may be infinite
         bandwidth = np.exp(_interval(-log_tau, lag_changes)) / (2 * math.pi)
     at_limit = held[:count] | held[count:]
@@ -92,13 +94,12 @@ class _Problem:
     """Least squares over the dead times, then the logarithms of the time constants.
 
     The gains follow from those by linear regression (Golub and Pereyra 1973). The trials lie end
-    to end, each between pads that hold its first and its last level.
+    to end, with zeros between them.
     """
 
     def __init__(self, inputs: Sequence[Array], estimates: Sequence[Array], rate: float) -> None:
         pad = math.ceil(LONGEST_SHIFT * rate) + 1
-        opening = math.ceil(_OPENING_SECONDS * rate)
-        padded = [np.pad(u, ((pad, pad), (0, 0)), "mean", stat_length=opening) for u in inputs]
+        padded = [np.pad(u, ((pad, pad), (0, 0))) for u in inputs]
         y = np.concatenate([np.pad(e, pad, constant_values=np.nan) for e in estimates])
         self._rate = rate
         self._u = np.ascontiguousarray(np.vstack(padded).T)
@@ -162,8 +163,8 @@ class _Problem:
             share = 1 / (1 + 2 * tau * self._rate)
             pole = 1 - 2 * share
             z = scipy.signal.lfilter([share, share], [1, -pole], x)
-            # Each trial starts settled, so what the one before it left in the filter is removed.
-            leftovers = np.repeat((z - x)[self._firsts], self._lengths)
+            # Each trial starts at rest, so what the one before it left in the filter is removed.
+            leftovers = np.repeat(z[self._firsts], self._lengths)
             lagged[i] = z - leftovers * (pole**ages)[self._ages]
         return lagged
 

@@ -38,8 +38,8 @@ class Explanation:
         - ``bandwidth``: in Hz, where the response has fallen by 3 dB. NaN likewise.
         - ``input_sd``: the input's standard deviation in the recordings, in its own unit.
     agreement : dict of str to float
-        For each target, the share of the estimate's variance that the gains, delays and
-        bandwidths reproduce. 1 means that they are the whole model.
+        For each target, how much of the model's response to varied inputs the gains, delays and
+        bandwidths reproduce, as a share of its variance. 1 means that they are the whole model.
     error : dict of str to float
         For each target, the RMSE with all inputs, over the target's standard deviation.
     units : dict of str to str
@@ -85,7 +85,7 @@ class Explanation:
         lines = [
             f"The model of {target} errs by {self.error[target]:.2f} of its standard deviation.",
             f"The gains, delays and bandwidths reproduce {100 * self.agreement[target]:.0f} % of "
-            "the estimate's variance.",
+            "its response to the inputs.",
             "",
             *("  ".join(line).rstrip() for line in zip(*padded, strict=True)),
         ]
