@@ -24,10 +24,10 @@ _PEAK_SECONDS = 0.1
 _PEAK_QUANTILE = 0.99  # of the training windows, so that a rare artefact does not set the grid
 
 
-@storable("filters.BayesianGrid")
+@storable("filters.BayesianGrid", shapes={'tops': 'channels'})
 @dataclass(frozen=True, eq=False)
 class BayesianGrid:
-    """A fitted `Bayesian` filter.
+    """What `Bayesian.fit` returns.
 
     Attributes
     ----------

@@ -96,7 +96,7 @@ class DeadZone(SameUnit):
         return _DeadZone(threshold, positive("rate", rate))
 
 
-@storable("filters.NormaliseMVC")
+@storable("filters.NormaliseMVC", shapes={'mvc': 'channels'})
 @dataclass(frozen=True, eq=False)
 class _Normaliser:
     mvc: Array
@@ -111,7 +111,7 @@ class _Normaliser:
         return f"Division by the MVC: {', '.join(f'{v:.3g}' for v in self.mvc)}"
 
 
-@storable("filters.DeadZone")
+@storable("filters.DeadZone", shapes={'threshold': 'channels'})
 @dataclass(frozen=True, eq=False)
 class _DeadZone:
     threshold: Array

@@ -27,7 +27,7 @@ def _filter_bank(name: str) -> Any:
 @storable("filters.WaveletApproximation")
 @dataclass(frozen=True, eq=False)
 class WaveletApproximation:
-    """A fitted `Wavelet`.
+    """What `Wavelet.fit` returns.
 
     Attributes
     ----------

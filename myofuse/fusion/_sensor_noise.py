@@ -39,7 +39,7 @@ def _moments(x: Array, gain: float, state: State) -> tuple[Array, Array, State]:
     return *running_moments(np.array(x, order="C"), gain, moments), moments
 
 
-@storable("fusion.FlatGuard")
+@storable("fusion.FlatGuard", shapes={'floors': 'sensors'})
 @dataclass(frozen=True, eq=False)
 class FlatGuard:
     """Flags a sensor that moves far less than it did at its quietest in training."""
@@ -100,7 +100,7 @@ class ChannelNoise:
         return np.where(flat, variances + self.flat_variance, variances), (moments, guarding)
 
 
-@storable("fusion.EstimateNoise")
+@storable("fusion.EstimateNoise", shapes={'guard.floors': 'sensors', 'residual': 'sensors', 'usual': 'sensors', 'low': 'sensors', 'high': 'sensors'})
 @dataclass(frozen=True, eq=False)
 class EstimateNoise:
     """The error variance of per-sensor estimates, judged without the target.

@@ -16,13 +16,14 @@ from myofuse.signals.storable import storable
 from myofuse.sysid.blocks.curve import Curve
 from myofuse.sysid.blocks.hammerstein_wiener import HammersteinWienerModel
 from myofuse.sysid.linear.model import LinearModel, inline_equation
+from myofuse.sysid.physical.transfer_model import TransferFunctionModel
 from myofuse.sysid.protocol import FittedModel, ModelBase
 
 
-@storable("fusion.FusedModel")
+@storable("fusion.FusedModel", shapes={'names': 'members', 'models': 'members', 'columns': 'members', 'errors': 'members'})
 @dataclass(frozen=True, eq=False)
 class FusedModel(ModelBase):
-    """Fitted members and the block that fuses them.
+    """What `Ensemble.fit` and `Hybrid.fit` return: members, and the block that fuses them.
 
     Attributes
     ----------
@@ -163,7 +164,7 @@ def _equations(fused: FusedModel, nested: Mapping[str, FusedModel]) -> str:
 
 
 def _brief(model: object) -> str:
-    if isinstance(model, LinearModel):
+    if isinstance(model, LinearModel) and not isinstance(model, TransferFunctionModel):
         return inline_equation(model)
     if isinstance(model, HammersteinWienerModel) and model.n_inputs == 1:
         return (

@@ -17,10 +17,10 @@ from myofuse.sysid.statistics import correlation_time
 _COPIES, _ROUNDING = 1e-9, 1e-14
 
 
-@storable("fusion.GeneticFusion")
+@storable("fusion.GeneticFusion", shapes={'columns': '.model.n_inputs', 'history': 'generations'})
 @dataclass(frozen=True, eq=False)
 class GeneticFusion:
-    """A fitted `OLMFA`. It reads the members' inputs, not their estimates.
+    """What `OLMFA.fit` returns. It reads the members' inputs, not their estimates.
 
     Attributes
     ----------

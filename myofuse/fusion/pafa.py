@@ -56,10 +56,10 @@ def information_criterion(criterion: str, rss: ArrayLike, p: ArrayLike, n: float
     return np.asarray(value)
 
 
-@storable("fusion.ModelAverage")
+@storable("fusion.ModelAverage", shapes={'weights': 'members', 'scores': 'members'})
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ModelAverage(WeightedSum):
-    """A fitted `PAFA`: a sum whose `weights` are the members' probabilities.
+    """What `PAFA.fit` returns: a sum whose `weights` are the members' probabilities.
 
     Attributes
     ----------

@@ -53,10 +53,12 @@ class FusedSensors:
     local: Array
 
 
-@storable("fusion.VarianceFusion")
+@storable("fusion.VarianceFusion", shapes={'weights': 'sensors', 'noise.guard.floors': 'sensors'})
 @dataclass(frozen=True, eq=False)
 class VarianceFusion:
-    """A fitted `VWA` or `DKF`: a block from (n, sensors) to (n,). NaN marks a missing reading.
+    """What `VWA.fit` and `DKF.fit` return: a block from (n, sensors) to (n,).
+
+    NaN marks a missing reading.
 
     Attributes
     ----------

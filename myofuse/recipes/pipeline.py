@@ -24,6 +24,7 @@ from myofuse.signals.parts import as_estimate, require_family, require_rule
 from myofuse.signals.rates import Hold
 from myofuse.signals.storable import storable
 from myofuse.sysid.linear.oe import OE
+from myofuse.sysid.physical.transfer_model import TransferFunctionModel
 from myofuse.sysid.priors import inside_recipe
 from myofuse.sysid.protocol import FittedModel, ModelFamily
 
@@ -80,7 +81,20 @@ class PipelineEstimator:
             text = f"{names} at {branch.intake.rate:g} Hz: {steps}"
             lines.append(textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False))
         lines.append(f"Model inputs, in order: {', '.join(sensor_columns(self.frontend))}")
-        return "\n".join([*lines, "", str(self.model)])
+        lines += ["", str(self.model)]
+        if self.frontend.causal and _states_delays(self.model):
+            lines += [
+                "",
+                "The filters are causal, so their own lag is missing from each delay and time",
+                "constant. To measure a muscle's, use Butterworth(cutoff=10, zero_phase=True).",
+            ]
+        return "\n".join(lines)
+
+
+def _states_delays(model: FittedModel) -> bool:
+    if isinstance(model, FusedModel):
+        return any(map(_states_delays, model.models))
+    return isinstance(model, TransferFunctionModel)
 
 
 @dataclass(frozen=True)

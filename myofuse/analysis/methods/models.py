@@ -67,6 +67,17 @@ def _linear(model: Any) -> str:
     return f"{family} with {_orders(model)}{_bounds(model)}"
 
 
+def _transfer_function(model: Any) -> str:
+    forms = dict.fromkeys(
+        f"{lags.order} pole(s){' (one an integrator)' * lags.integrator} and {lags.zeros} zero(s)"
+        for lags in model.lags
+    )
+    return (
+        f"a transfer function in continuous time for each input, with {' or '.join(forms)} and a "
+        "dead time, fitted to the free-run error"
+    )
+
+
 def _curves(curves: Sequence[Any]) -> str:
     kinds = [_CURVES[tag_of(curve.kind)].format(curve.kind) for curve in curves]
     return " or ".join(dict.fromkeys(kinds))
@@ -188,6 +199,7 @@ def _rate_fed_network(block: Any) -> str:
 MODELS: dict[str, Callable[[Any], str]] = {
     "sysid.LinearModel": _linear,
     "sysid.SpectralModel": _linear,
+    "sysid.TransferFunctionModel": _transfer_function,
     "sysid.StateSpaceModel": lambda model: (
         f"a linear state-space model of order {len(model.a)}, fitted by {model.method}"
         f"{_bounds(model)}"

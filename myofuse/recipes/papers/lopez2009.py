@@ -23,7 +23,7 @@ from myofuse.signals.storable import storable
 _LEAST_RELEVANCE = 0.5
 
 
-@storable("recipes.LopezEstimator")
+@storable("recipes.LopezEstimator", shapes={'frontend.branches': '.command.n_inputs'})
 @dataclass(frozen=True, eq=False)
 class LopezEstimator:
     """A fitted `Lopez2009`. The estimate is NaN only while a muscle has lost all its electrodes.

@@ -20,7 +20,7 @@ _CHORD_ENDS = np.array([-1, -1 + _CHORD, 1 - _CHORD, 1])
 _GRID = np.linspace(-1, 1, 65)
 
 
-@storable("sysid.Curve")
+@storable("sysid.Curve", shapes={'knots': 'knots', 'parameters': '._size'})
 @dataclass(frozen=True, eq=False)
 class Curve:
     """A function that was fitted from `low` to `high`, and goes on in a straight line outside.
@@ -66,6 +66,11 @@ class Curve:
             values = self(np.linspace(self.low, self.high, 5))
             text += f"; at even steps it is {', '.join(f'{value:.4g}' for value in values)}"
         return text
+
+    @property
+    def _size(self) -> int:
+        """How many parameters a curve of this kind has on these knots."""
+        return len(self.kind._starts(self.knots, _GRID)[0])
 
     @property
     def _middle(self) -> float:

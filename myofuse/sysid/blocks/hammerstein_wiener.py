@@ -39,10 +39,10 @@ from myofuse.sysid.protocol import ModelBase, NamedOptions
 _CLOSE_FIT = 0.05  # of the output's variance
 
 
-@storable("sysid.HammersteinWienerModel")
+@storable("sysid.HammersteinWienerModel", shapes={'input_curves': '.linear.n_inputs'})
 @dataclass(frozen=True, eq=False)
 class HammersteinWienerModel(ModelBase):
-    """A fitted `HammersteinWiener`: ``y = output_curve(linear(input_curves(u)))``.
+    """What `HammersteinWiener.fit` returns: ``y = output_curve(linear(input_curves(u)))``.
 
     Attributes
     ----------

@@ -35,10 +35,10 @@ _EXPLORED_SAMPLES = 5000
 _COST = attrgetter("cost")
 
 
-@storable("sysid.WienerHammersteinModel")
+@storable("sysid.WienerHammersteinModel", shapes={'second.b': '1'})
 @dataclass(frozen=True, eq=False)
 class WienerHammersteinModel(ModelBase):
-    """A fitted `WienerHammerstein`: ``y = second(curve(first(u)))``.
+    """What `WienerHammerstein.fit` returns: ``y = second(curve(first(u)))``.
 
     Attributes
     ----------
