@@ -20,7 +20,7 @@ from benchmarks.accuracy.sets import SAME_DAY
 from benchmarks.accuracy.tasks import Task
 
 SETS = ("grip", "arm", "knee", "gait", "gait+gyro", "elbow", "pinch", "wrist")
-MOST_TASKS = 3  # of each set, the first
+MOST_TASKS = 2  # of each set, the first
 
 
 def fit(task: Task, recipe: object, without: str = "") -> mf.Model:
@@ -42,7 +42,6 @@ def mean_estimate(model: mf.Model, task: Task, louder: str = "") -> float:
 
 
 def measure(task: Task, recipe: object) -> dict[str, float]:
-    fit(task, recipe).explain(task.test)  # loads what either needs
     start = time.process_time()
     model = fit(task, recipe)
     fitted = time.process_time()
@@ -67,6 +66,8 @@ def measure(task: Task, recipe: object) -> dict[str, float]:
 def main(recipe: str = "auto-fast", *sets: str) -> None:
     warnings.simplefilter("ignore", mf.MyofuseWarning)
     chosen = mf.recipes.Pipeline() if recipe == "pipeline" else recipe
+    first = next(SAME_DAY["knee"]())
+    fit(first, chosen).explain(first.test)  # loads what either needs, before any timing
     rows = {
         (name, task.name): measure(task, chosen)
         for name in sets or SETS

@@ -24,7 +24,7 @@ _PEAK_SECONDS = 0.1
 _PEAK_QUANTILE = 0.99  # of the training windows, so that a rare artefact does not set the grid
 
 
-@storable("filters.BayesianGrid", shapes={'tops': 'channels'})
+@storable("filters.BayesianGrid", shapes={"tops": "channels"})
 @dataclass(frozen=True, eq=False)
 class BayesianGrid:
     """What `Bayesian.fit` returns.
@@ -55,7 +55,8 @@ class BayesianGrid:
         from myofuse.filters._bayesian_kernels import track_amplitude
 
         x = as_chunk(x, len(self.tops))
-        power, mean = _POWERS[self.likelihood], self.estimate == "mean"
+        power = _POWERS[self.likelihood]
+        mean = self.estimate == "mean"
         levels = np.arange(1, self.levels + 1) / self.levels
         # Relative to the top level, whose likelihood then survives a sample of any size.
         slopes = (1 - levels**-power) / power
@@ -133,7 +134,8 @@ class Bayesian(SameUnit):
                 f"At {rate:g} Hz, drift can be at most {rate / 2:g} and jump at most {rate:g}, "
                 f"but they are {self.drift:g} and {self.jump:g}. Lower them."
             )
-        power, window = _POWERS[self.likelihood], max(round(_PEAK_SECONDS * rate), 1)
+        power = _POWERS[self.likelihood]
+        window = max(round(_PEAK_SECONDS * rate), 1)
         amplitudes = np.vstack(
             [_window_means(np.abs(t) ** power, window) for t in as_trials(x, "x")]
         )

@@ -96,7 +96,7 @@ class DeadZone(SameUnit):
         return _DeadZone(threshold, positive("rate", rate))
 
 
-@storable("filters.NormaliseMVC", shapes={'mvc': 'channels'})
+@storable("filters.NormaliseMVC", shapes={"mvc": "channels"})
 @dataclass(frozen=True, eq=False)
 class _Normaliser:
     mvc: Array
@@ -111,7 +111,7 @@ class _Normaliser:
         return f"Division by the MVC: {', '.join(f'{v:.3g}' for v in self.mvc)}"
 
 
-@storable("filters.DeadZone", shapes={'threshold': 'channels'})
+@storable("filters.DeadZone", shapes={"threshold": "channels"})
 @dataclass(frozen=True, eq=False)
 class _DeadZone:
     threshold: Array
@@ -131,7 +131,8 @@ def _listed(values: float | tuple[float, ...]) -> list[float]:
 
 
 def _per_channel(name: str, values: float | tuple[float, ...], trials: list[Array]) -> Array:
-    listed, channels = _listed(values), trials[0].shape[1]
+    listed = _listed(values)
+    channels = trials[0].shape[1]
     if len(listed) not in (1, channels):
         raise InvalidValueError(
             f"{name} has {len(listed)} values for {channels} channels. Give one, or one a channel."

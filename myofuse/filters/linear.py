@@ -14,7 +14,7 @@ from myofuse.signals.rates import Hold
 from myofuse.signals.storable import storable
 
 
-@storable("filters.Sections", shapes={'sos': 'sections 6'})
+@storable("filters.Sections", shapes={"sos": "sections 6"})
 @dataclass(frozen=True, eq=False)
 class Sections:
     """What `Butterworth.fit`, `ChebyshevII.fit` and `BandPass.fit` return.

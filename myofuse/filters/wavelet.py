@@ -46,7 +46,9 @@ class WaveletApproximation:
         """Smooth a whole trial of shape (n, channels). The length is kept, odd or short."""
         import pywt
 
-        bank, lengths, y = _filter_bank(self.wavelet), [], np.array(as_chunk(x).T, order="C")
+        bank = _filter_bank(self.wavelet)
+        lengths = []
+        y = np.array(as_chunk(x).T, order="C")
         for _ in range(self.level):
             lengths.append(y.shape[1])
             y = np.array([pywt.downcoef("a", channel, bank, "symmetric") for channel in y])

@@ -16,7 +16,8 @@ from myofuse.signals.blocks import FittedFilter, State, run
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.storable import storable
 
-_FLAT_SECONDS, _FLAT_SAMPLES = 0.05, 10
+_FLAT_SECONDS = 0.05
+_FLAT_SAMPLES = 10
 _FLAT_SHARE = 0.2
 """A sensor is flat when its steps fall below this share of those in quiet training data."""
 _FLAT_PENALTY = 10.0
@@ -39,7 +40,7 @@ def _moments(x: Array, gain: float, state: State) -> tuple[Array, Array, State]:
     return *running_moments(np.array(x, order="C"), gain, moments), moments
 
 
-@storable("fusion.FlatGuard", shapes={'floors': 'sensors'})
+@storable("fusion.FlatGuard", shapes={"floors": "sensors"})
 @dataclass(frozen=True, eq=False)
 class FlatGuard:
     """Flags a sensor that moves far less than it did at its quietest in training."""
@@ -87,7 +88,8 @@ class ChannelNoise:
     @classmethod
     def learn(cls, trials: Sequence[Array], rate: float, memory: float) -> Self:
         """Learn from training trials what a flat channel looks like."""
-        gain, guard = forgetting_gain(memory, rate), FlatGuard.learn(trials, rate)
+        gain = forgetting_gain(memory, rate)
+        guard = FlatGuard.learn(trials, rate)
         largest = max(_moments(trial, gain, None)[1].max() for trial in trials)
         return cls(gain, guard, _FLAT_PENALTY * float(largest) or 1.0)  # all flat: any will do
 
@@ -100,7 +102,16 @@ class ChannelNoise:
         return np.where(flat, variances + self.flat_variance, variances), (moments, guarding)
 
 
-@storable("fusion.EstimateNoise", shapes={'guard.floors': 'sensors', 'residual': 'sensors', 'usual': 'sensors', 'low': 'sensors', 'high': 'sensors'})
+@storable(
+    "fusion.EstimateNoise",
+    shapes={
+        "guard.floors": "sensors",
+        "residual": "sensors",
+        "usual": "sensors",
+        "low": "sensors",
+        "high": "sensors",
+    },
+)
 @dataclass(frozen=True, eq=False)
 class EstimateNoise:
     """The error variance of per-sensor estimates, judged without the target.
@@ -124,9 +135,11 @@ class EstimateNoise:
         cls, estimates: Sequence[Array], targets: Sequence[Array], rate: float, memory: float
     ) -> Self:
         """Learn each member's residual, range and usual disagreement."""
-        stacked, y = np.vstack(estimates), np.concatenate(targets)
+        stacked = np.vstack(estimates)
+        y = np.concatenate(targets)
         squares = (stacked - y[:, None]) ** 2
-        if len(blind := np.flatnonzero(np.isnan(squares).all(axis=0))):
+        blind = np.flatnonzero(np.isnan(squares).all(axis=0))
+        if len(blind):
             raise InvalidValueError(
                 f"Member {blind[0] + 1} has no estimate where the target is measured. Leave it out."
             )

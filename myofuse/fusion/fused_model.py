@@ -20,7 +20,10 @@ from myofuse.sysid.physical.transfer_model import TransferFunctionModel
 from myofuse.sysid.protocol import FittedModel, ModelBase
 
 
-@storable("fusion.FusedModel", shapes={'names': 'members', 'models': 'members', 'columns': 'members', 'errors': 'members'})
+@storable(
+    "fusion.FusedModel",
+    shapes={"names": "members", "models": "members", "columns": "members", "errors": "members"},
+)
 @dataclass(frozen=True, eq=False)
 class FusedModel(ModelBase):
     """What `Ensemble.fit` and `Hybrid.fit` return: members, and the block that fuses them.
@@ -93,7 +96,8 @@ class FusedModel(ModelBase):
 
 def step_with_members(fused: FusedModel, u: Array, state: State) -> tuple[Array, Array, State]:
     """Return the fused estimate, the members', shape (n, members), and the next state."""
-    u, outputs = as_chunk(u, fused.n_inputs), []
+    u = as_chunk(u, fused.n_inputs)
+    outputs = []
     before, fusing = state or ([None] * len(fused.models), None)
     states = list(before)
     for i, (model, columns) in enumerate(zip(fused.models, fused.columns, strict=True)):

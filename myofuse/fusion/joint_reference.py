@@ -113,7 +113,8 @@ class JointReference:
         _require_pair(inputs[0].shape[1], "input columns")
         target = np.concatenate(targets)
         measured = np.isfinite(target)
-        drives, target = _drives(np.vstack(inputs)[measured], self.rule), target[measured]
+        drives = _drives(np.vstack(inputs)[measured], self.rule)
+        target = target[measured]
         scale = np.where(np.ptp(drives, axis=0) > 0, drives.std(axis=0), np.inf)
         centre = drives.mean(axis=0)
         gains = np.linalg.lstsq((drives - centre) / scale, target - target.mean())[0] / scale

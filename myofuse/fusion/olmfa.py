@@ -14,10 +14,11 @@ from myofuse.sysid.linear.model import LinearModel, inline_equation
 from myofuse.sysid.statistics import correlation_time
 
 # Damping of unit-variance columns, which keeps the equations solvable when a sensor is copied.
-_COPIES, _ROUNDING = 1e-9, 1e-14
+_COPIES = 1e-9
+_ROUNDING = 1e-14
 
 
-@storable("fusion.GeneticFusion", shapes={'columns': '.model.n_inputs', 'history': 'generations'})
+@storable("fusion.GeneticFusion", shapes={"columns": ".model.n_inputs", "history": "generations"})
 @dataclass(frozen=True, eq=False)
 class GeneticFusion:
     """What `OLMFA.fit` returns. It reads the members' inputs, not their estimates.
@@ -103,7 +104,8 @@ class OLMFA:
 
         require_members(members)
         paths, columns = _paths(members)
-        inputs, y = [u[:, list(columns)] for u in members.inputs], np.concatenate(members.targets)
+        inputs = [u[:, list(columns)] for u in members.inputs]
+        y = np.concatenate(members.targets)
         paths = replace(paths, rest=_resting_levels(paths, np.vstack(inputs)))
         problem = _Numerators(paths, inputs, y, self.regularisation)
         best = evolve(
@@ -178,8 +180,10 @@ class _Numerators:
         sizes = np.array([max(len(b), len(f)) for b, f in zip(paths.b, paths.f, strict=True)])
         self._taps = np.arange(sizes.max()) < sizes[:, np.newaxis]
         self.n_zeros = int((sizes - 1).sum())
-        measured, u = np.isfinite(y), np.vstack(inputs)
-        if (count := measured.sum()) <= sizes.sum() + 1:
+        measured = np.isfinite(y)
+        u = np.vstack(inputs)
+        count = measured.sum()
+        if count <= sizes.sum() + 1:
             raise InvalidValueError(
                 f"There are {count} measured samples, too few for the {sizes.sum() + 1} "
                 "parameters of OLMFA. Record for longer, or lower the order."
@@ -189,7 +193,9 @@ class _Numerators:
         for i, lag in np.argwhere(alive):
             tap = replace(paths.path(i), b=(np.eye(lag + 1)[lag],))
             basis[i, lag] = np.concatenate([run(tap, trial[:, i]) for trial in inputs])[measured]
-        self._means, self._level, self._size = basis.mean(axis=2), np.nanmean(y), np.nanstd(y)
+        self._means = basis.mean(axis=2)
+        self._level = np.nanmean(y)
+        self._size = np.nanstd(y)
         basis -= self._means[..., np.newaxis]
         self._cross = basis @ (y[measured] - self._level) / (self._size * count)
         self._gram = np.tensordot(basis, basis, (2, 2)) / count

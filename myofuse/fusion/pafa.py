@@ -37,7 +37,8 @@ def information_criterion(criterion: str, rss: ArrayLike, p: ArrayLike, n: float
     n : float
         The number of samples.
     """
-    sizes, squares = as_floats(p, "p"), as_floats(rss, "rss")
+    sizes = as_floats(p, "p")
+    squares = as_floats(rss, "rss")
     if not (squares > 0).all() or (sizes.ndim and squares.ndim and sizes.shape != squares.shape):
         raise InvalidValueError(
             f"rss must be above zero, with an entry for each of p; not rss={squares}, p={sizes}."
@@ -56,7 +57,7 @@ def information_criterion(criterion: str, rss: ArrayLike, p: ArrayLike, n: float
     return np.asarray(value)
 
 
-@storable("fusion.ModelAverage", shapes={'weights': 'members', 'scores': 'members'})
+@storable("fusion.ModelAverage", shapes={"weights": "members", "scores": "members"})
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ModelAverage(WeightedSum):
     """What `PAFA.fit` returns: a sum whose `weights` are the members' probabilities.
@@ -124,7 +125,8 @@ class PAFA:
         # Residuals below rounding are all alike, and an exact member must not give ln 0.
         rounding = len(residuals) * (np.finfo(float).eps * np.nanmax(np.abs(y))) ** 2
         rss = np.maximum(np.sum(residuals**2, axis=0), rounding)
-        n, inflation = len(residuals), 1.0
+        n = len(residuals)
+        inflation = 1.0
         if self.sample_size == "effective":
             # One value serves all members, or the weights would depend on the target's unit.
             inflation = correlation_time(residuals[:, rss.argmin()])

@@ -53,7 +53,7 @@ class FusedSensors:
     local: Array
 
 
-@storable("fusion.VarianceFusion", shapes={'weights': 'sensors', 'noise.guard.floors': 'sensors'})
+@storable("fusion.VarianceFusion", shapes={"weights": "sensors", "noise.guard.floors": "sensors"})
 @dataclass(frozen=True, eq=False)
 class VarianceFusion:
     """What `VWA.fit` and `DKF.fit` return: a block from (n, sensors) to (n,).
@@ -122,7 +122,8 @@ def combine(
 ) -> tuple[FusedSensors, State]:
     """Fuse the next chunk by given variances, and return the filters' next state."""
     measured = np.isfinite(x)
-    precision, readings = np.where(measured, 1 / variances, 0), np.where(measured, x, 0)
+    precision = np.where(measured, 1 / variances, 0)
+    readings = np.where(measured, x, 0)
     total = precision.sum(axis=1)
     informed = total > 0
     variance = np.divide(1, total, out=np.full(len(x), np.inf), where=informed)

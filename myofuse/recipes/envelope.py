@@ -42,7 +42,8 @@ class Envelope:
         """Fit a gain a channel and an offset."""
         envelope = Cascade(BandPass(), Rectify(), Butterworth(cutoff=self.cutoff))
         trials = data.prepare((data.roles.emg, envelope), rate=self.rate)
-        x, y = np.vstack(trials.inputs), np.concatenate(trials.targets)
+        x = np.vstack(trials.inputs)
+        y = np.concatenate(trials.targets)
         require_variation([y], f"While the inputs are measured, the target {data.roles.target!r}")
         legend = ", ".join(f"x{i} = {name}" for i, name in enumerate(data.roles.emg, 1))
         return BlockEstimator(
@@ -58,7 +59,8 @@ def _least_squares(x: Array, y: Array) -> WeightedSum:
             f"There are {len(y)} measured samples at the model's rate, too few for "
             f"{x.shape[1] + 1} parameters. Record for longer."
         )
-    centre, spread = x.mean(axis=0), x.std(axis=0)
+    centre = x.mean(axis=0)
+    spread = x.std(axis=0)
     spread[spread == 0] = np.inf  # a dead channel gets no weight
     # The rank cut makes a copied channel share its weight, whatever rounding did to the copy.
     weights = np.linalg.lstsq((x - centre) / spread, y - y.mean(), rcond=1e-8)[0] / spread

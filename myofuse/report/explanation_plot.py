@@ -49,7 +49,7 @@ def plot_explanation(
     clear = (rows["gain_low"] * rows["gain_high"] > 0).to_numpy()
     colours = np.where(clear, np.where(rows["gain"] > 0, COLOURS[0], COLOURS[1]), INK)
     labels = (
-        "Error without\nit [+%]",
+        "Importance [%]",
         with_unit("Gain", explanation.units[target]),
         "Delay [ms]",
         "Bandwidth [Hz]",

@@ -59,7 +59,8 @@ def plot_bode(model: object, *, normalise: bool = False, ax: Panels = None) -> l
         For the gain and the phase. One gets the gain alone.
     """
     found = _required(anatomy.responses(model), "linear block", "OE() or Spectral()")
-    axes, gains = panels(ax, 2, height=5.0, least=1), []
+    axes = panels(ax, 2, height=5.0, least=1)
+    gains = []
     for (_, response), look in zip(found, _looks([place for place, _ in found]), strict=True):
         with np.errstate(divide="ignore", invalid="ignore"):
             gain = 20 * np.log10(response.magnitude / (response.magnitude[0] if normalise else 1))
@@ -86,14 +87,16 @@ def plot_nonlinearities(model: object, *, ax: Axes | None = None) -> Axes:
     One curve is drawn in its own units. Several are each scaled to run from 0 to 1.
     """
     found = _required(anatomy.curves(model), "nonlinearity", "HammersteinWiener()")
-    ax, several = panel(ax, height=3.6), len(found) > 1
+    ax = panel(ax, height=3.6)
+    several = len(found) > 1
     owners = list(dict.fromkeys(place for place, _, _ in found))
     looks = dict(zip(owners, _looks(owners), strict=True))
     for place, role, curve in found:
         x = np.linspace(curve.low, curve.high, 200)
         y = curve(x)
         if several:
-            x, y = np.linspace(0, 1, len(x)), (y - y.min()) / (np.ptp(y) or 1)
+            x = np.linspace(0, 1, len(x))
+            y = (y - y.min()) / (np.ptp(y) or 1)
         label = looks[place].pop("label") if place and "label" in looks[place] else None
         ax.plot(x, y, color=looks[place]["color"], linestyle=_dashes(role), label=label)
     if not several:
@@ -128,7 +131,8 @@ def plot_ga_progress(model: object, *, ax: Axes | None = None) -> Axes:
     found = _required(anatomy.searches(model), "genetic search", "fusion=OLMFA()")
     ax = panel(ax)
     for index, (place, search) in enumerate(found):
-        label, colour = shortened(" ".join(place) or "best cost"), line_style(index)["color"]
+        label = shortened(" ".join(place) or "best cost")
+        colour = line_style(index)["color"]
         ax.plot(search.history, color=colour, label=label)
         ax.axhline(search.bound, color=colour, linestyle="--", linewidth=1)
     ax.plot([], [], color=INK, linestyle="--", linewidth=1, label="least-squares bound")
@@ -160,16 +164,21 @@ def plot_residuals(
         One gets the autocorrelation alone.
     """
     if isinstance(model, Model) and recording is not None:
-        check, names = _check_on(model, as_recording(recording), target), model.roles.emg
-        lags, unit = check.lags / model.rate, "s"
+        check = _check_on(model, as_recording(recording), target)
+        names = model.roles.emg
+        lags = check.lags / model.rate
+        unit = "s"
     elif isinstance(model, ResidualCheck) and recording is None:
-        check, lags, unit = model, model.lags / 1, "samples"
+        check = model
+        lags = model.lags / 1
+        unit = "samples"
         names = tuple(f"input {i + 1}" for i in range(check.cross_correlation.shape[1]))
     else:
         raise InvalidTypeError("Pass a Model and a recording, or the result of check_residuals.")
     axes = panels(ax, 2, height=5.0, least=1)
     band: dict[str, Any] = {"color": GREY, "alpha": 0.35, "linewidth": 0}
-    bound, label = check.autocorrelation_bound, f"{100 * check.level:g} % bounds"
+    bound = check.autocorrelation_bound
+    label = f"{100 * check.level:g} % bounds"
     axes[0].axhspan(-bound, bound, label=label, **band)
     axes[0].plot(lags, check.autocorrelation, ".-", color=INK, linewidth=1)
     finish(axes[0], legend=True, ylabel="Autocorrelation")
@@ -188,7 +197,8 @@ def _check_on(model: Model, recording: Recording, target: str | None) -> Residua
     if target is None and len(model.targets) > 1:
         raise InvalidValueError(f"Choose one of {list(model.targets)} with target=.")
     target = model.targets[0] if target is None else one_of("target", target, model.targets)
-    estimate, emg = model.predict(recording), model.roles.emg
+    estimate = model.predict(recording)
+    emg = model.roles.emg
     estimate = estimate[target] if model.roles.several else estimate
     measured = model._as_in_training(recording)[0][target]
     errors = replace(estimate, values=measured.at(estimate.time) - estimate.values)

@@ -13,6 +13,7 @@ from myofuse.model.training import TrainingData
 from myofuse.recipes.describe import describe
 from myofuse.recipes.fitting import fit_recipe
 from myofuse.recipes.pipeline import Pipeline
+from myofuse.sysid import TransferFunction
 from myofuse.sysid.blocks.hammerstein_wiener import HammersteinWiener
 from myofuse.sysid.linear.oe import OE
 from myofuse.sysid.linear.spectral import Spectral
@@ -160,3 +161,14 @@ def test_other_inputs_are_used_as_they_are_unless_they_are_left_out(train):
     left_out = fit(recording, Pipeline(model=LAG, other_filter=None), other="speed")
     assert used.calibration.nrmse < 0.3 * left_out.calibration.nrmse
     assert "Not used: speed" in left_out.summary()
+
+
+def test_a_transfer_functions_delay_comes_with_a_word_on_causal_filters():
+    def summary(**options):
+        recipe = Pipeline(model=TransferFunction(poles=1), fusion=PAFA(), **options)
+        model = mf.fit(simulate_grip(duration=8), target="force", emg="emg[12]", recipe=recipe)
+        assert "in continuous time for each input, with 1 pole(s)" in model.methods()
+        return model.summary(full=True)
+
+    assert "their own lag is missing" in summary()
+    assert "their own lag is missing" not in summary(filter=Butterworth(zero_phase=True))

@@ -31,10 +31,11 @@ class Explanation:
         columns each have a 95 % interval, as ``gain_low`` and ``gain_high``.
 
         - ``importance``: the share by which the RMSE rises without the input. 0.5 is 50 %.
-        - ``gain``: the lasting change of the estimate, in the target's unit, when the input rises
-          by ``input_sd``. For raw EMG and MMG, the input is the mean absolute value.
+        - ``gain``: the change of the estimate, in the target's unit, when the input rises
+          by ``input_sd``. For raw EMG and MMG, the input is the mean absolute value. A response
+          that overshoots or reverses is described by about its first second.
         - ``delay``: the seconds from a step of the input to half of that change, with all of
-          the model's filters. NaN where the gain could be zero.
+          the model's filters. NaN where the gain could be zero, or the response takes seconds.
         - ``bandwidth``: in Hz, where the response has fallen by 3 dB. NaN likewise.
         - ``input_sd``: the input's standard deviation in the recordings, in its own unit.
     agreement : dict of str to float

@@ -53,7 +53,9 @@ class _WithGyroscopes(FeatureRecipe):
                 "sensors on both sides of the joint with gyro=[...] (--gyro on the command line), "
                 "or use 'delis2009', which needs only EMG."
             )
-        rate, window, hop = self._rate(data), self.window, self.hop
+        rate = self._rate(data)
+        window = self.window
+        hop = self.hop
         features = Stack(
             # With this memory the samples have the mean age of those in the window.
             Cepstrum(window=window / 2, hop=hop),
@@ -114,7 +116,8 @@ class Delis2018Input(_WithGyroscopes):
     def fit(self, data: TrainingData, /) -> BlockEstimator:
         """Learn the joint rate, its smoother and the network."""
         inputs = self._inputs(data)
-        frontend, targets = inputs.prepared.frontend, inputs.prepared.targets
+        frontend = inputs.prepared.frontend
+        targets = inputs.prepared.targets
         smoother = self.smoother.fit(inputs.rates, targets, rate=frontend.rate)
         joined = [
             np.column_stack([x, smoother.simulate(u)])
@@ -179,7 +182,8 @@ class Delis2018Kalman(_WithGyroscopes):
     def fit(self, data: TrainingData, /) -> "_KalmanEstimator":
         """Learn the joint rate, the network and the filter's variances."""
         inputs = self._inputs(data)
-        frontend, targets = inputs.prepared.frontend, inputs.prepared.targets
+        frontend = inputs.prepared.frontend
+        targets = inputs.prepared.targets
         key = "delis2018", frontend, self.network, self.joint_rate, self.dead_reckoning
         network, held_out = data.once(key, lambda: self._train(inputs))
         fusion = self.fusion.fit(held_out, inputs.rates, targets, rate=frontend.rate)
@@ -214,7 +218,8 @@ def _reckoned(inputs: _Inputs) -> list[Array]:
     tolerance = _RECKONING_DRIFT * float(np.nanstd(np.concatenate(targets)))
     reach = _reach([y - turned for y, turned in stretches], tolerance)
     for y, turned in stretches:
-        known, gaps = np.flatnonzero(np.isfinite(y)), np.flatnonzero(np.isnan(y))
+        known = np.flatnonzero(np.isfinite(y))
+        gaps = np.flatnonzero(np.isnan(y))
         if len(known):
             near = np.searchsorted(known, gaps + reach, "right") > np.searchsorted(
                 known, gaps - reach
@@ -226,13 +231,15 @@ def _reckoned(inputs: _Inputs) -> list[Array]:
 
 def _reach(offsets: list[Array], tolerance: float) -> int:
     """Return for how many samples the offsets are seen to drift by less than `tolerance`, RMS."""
-    reach, lag = 0, 1
+    reach = 0
+    lag = 1
     while True:
         drift = np.concatenate([offset[lag:] - offset[:-lag] for offset in offsets])
         drift = drift[np.isfinite(drift)]
         if not len(drift) or np.mean(drift**2) > tolerance**2:
             return reach
-        reach, lag = lag, lag + max(lag // 8, 1)
+        reach = lag
+        lag = lag + max(lag // 8, 1)
 
 
 @storable("recipes.GyroKalmanEstimator")

@@ -23,7 +23,7 @@ from myofuse.signals.storable import storable
 _LEAST_RELEVANCE = 0.5
 
 
-@storable("recipes.LopezEstimator", shapes={'frontend.branches': '.command.n_inputs'})
+@storable("recipes.LopezEstimator", shapes={"frontend.branches": ".command.n_inputs"})
 @dataclass(frozen=True, eq=False)
 class LopezEstimator:
     """A fitted `Lopez2009`. The estimate is NaN only while a muscle has lost all its electrodes.
@@ -128,15 +128,18 @@ class Lopez2009:
         emg = data.roles.emg
         if self.antagonists is not None:
             named = data.recordings[0].match(self.antagonists)
-            if strangers := [name for name in named if name not in emg]:
+            strangers = [name for name in named if name not in emg]
+            if strangers:
                 raise InvalidValueError(
                     f"The antagonists {strangers} are not among the EMG channels {list(emg)}."
                 )
             return [[name for name in emg if name not in named], named]
         amplitude = RecursiveMAV(window=self.smoothing, hop=1 / self.rate)
         trials = data.prepare((emg, Cascade(self.band, amplitude)), rate=self.rate)
-        x, y = np.vstack(trials.inputs), np.concatenate(trials.targets)
-        x, y = x[np.isfinite(y)], y[np.isfinite(y)]
+        x = np.vstack(trials.inputs)
+        y = np.concatenate(trials.targets)
+        x = x[np.isfinite(y)]
+        y = y[np.isfinite(y)]
         following = (y - y.mean()) @ x / np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), np.inf)
         # An electrode over some other muscle would take the weight whenever that one rests.
         kept = np.abs(following) >= _LEAST_RELEVANCE * np.abs(following).max()
@@ -173,7 +176,8 @@ class _MuscleAmplitude:
 
     def fit(self, x: Trials, /, *, rate: float) -> FittedFilter:
         conditioning = self.conditioning.fit(x, rate=rate)
-        emg, rate = [run(conditioning, trial) for trial in as_trials(x, "x")], conditioning.rate
+        emg = [run(conditioning, trial) for trial in as_trials(x, "x")]
+        rate = conditioning.rate
         return _FusedAmplitude(
             conditioning,
             self.dead_zone.fit(emg, rate=rate),

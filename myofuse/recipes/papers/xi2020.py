@@ -26,7 +26,8 @@ from myofuse.sysid.muscle.hill import HillJoint
 from myofuse.sysid.priors import for_recipe
 from myofuse.sysid.protocol import ModelFamily
 
-_EMG_BAND, _MMG_BAND = (20.0, 450.0), (5.0, 150.0)  # Hz
+_EMG_BAND = (20.0, 450.0)  # Hz
+_MMG_BAND = (5.0, 150.0)
 _ENVELOPE_SECONDS = 0.05
 
 
@@ -99,7 +100,9 @@ class Xi2020:
 
     def fit(self, data: TrainingData, /) -> XiEstimator:
         """Identify the joint, the features' equations and the noise."""
-        emg, mmg, features = data.roles.emg, data.roles.mmg, _features(self.window, self.rate)
+        emg = data.roles.emg
+        mmg = data.roles.mmg
+        features = _features(self.window, self.rate)
         trials = data.prepare(
             _in_band(data, emg, _EMG_BAND, Stack(_envelope(self.rate), features)),
             _in_band(data, mmg, _MMG_BAND, features),
@@ -171,7 +174,9 @@ class Xi2020Rival:
 
     def fit(self, data: TrainingData, /) -> BlockEstimator:
         """Train the model on the features."""
-        emg, mmg, features = data.roles.emg, data.roles.mmg, _features(self.window, self.rate)
+        emg = data.roles.emg
+        mmg = data.roles.mmg
+        features = _features(self.window, self.rate)
         trials = data.prepare(
             _in_band(data, emg, _EMG_BAND, features),
             _in_band(data, mmg, _MMG_BAND, features),

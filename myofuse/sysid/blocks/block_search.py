@@ -89,12 +89,16 @@ class CascadeSearch:
     _cascade: Cascade  # at the point that `cost` saw last
 
     def __init__(self, stack: StackedTrials, start: Cascade, penalty: float) -> None:
-        self.stack, self._penalty = stack, penalty
+        self.stack = stack
+        self._penalty = penalty
         inputs = zip(start.input_curves, start.paths, strict=True)
         self._blocks: list[Curve | Path] = [block for pair in inputs for block in pair]
         self._blocks += [start.curve, start.tail] if start.tail else [start.curve]
-        self._has_tail, trials = start.tail is not None, len(stack.starts)
-        own, states, bounds = [], [], []
+        self._has_tail = start.tail is not None
+        trials = len(stack.starts)
+        own = []
+        states = []
+        bounds = []
         for block in self._blocks:
             if isinstance(block, Curve):
                 own.append(block.parameters)
@@ -144,8 +148,11 @@ class CascadeSearch:
 
     def normal_equations(self, parameters: Array) -> tuple[Array, Array]:
         """Return the curvature and the direction of descent where `cost` was last called."""
-        rows, edges, residual = self._slopes(), self.stack.edges, self._signals.residual
-        curvature, descent = np.zeros((len(parameters),) * 2), np.zeros(len(parameters))
+        rows = self._slopes()
+        edges = self.stack.edges
+        residual = self._signals.residual
+        curvature = np.zeros((len(parameters),) * 2)
+        descent = np.zeros(len(parameters))
         places = np.arange(len(rows))
         for start, stop in pairwise(edges):
             trial = rows[:, start:stop]
@@ -170,7 +177,8 @@ class CascadeSearch:
         """
         from myofuse.sysid.linear._linear_kernels import delay_into
 
-        stack, signals = self.stack, self._signals
+        stack = self.stack
+        signals = self._signals
         rows = np.empty((len(tail.b) + 1, len(stack.y)))
         delay_into(rows[:-1], stack.divided(tail.f, signals.bent), tail.nk, stack.weights)
         rows[-1] = stack.weights
@@ -189,14 +197,17 @@ class CascadeSearch:
         from myofuse.sysid.linear._linear_kernels import step_up
 
         states = parameters[self._shared :].reshape(len(self.stack.starts), -1)
-        curves, paths, self._chains = [], [], []
+        curves = []
+        paths = []
+        self._chains = []
         for i, (block, own) in enumerate(zip(self._blocks, self._own, strict=True)):
             if isinstance(block, Curve):
                 curves.append(replace(block, parameters=parameters[own]))
             else:
                 poles = slice(own.start + len(block.b), own.stop - len(block.bias))
                 f, chain = step_up(parameters[poles], self.stack.radius)
-                b, bias = parameters[own.start : poles.start], parameters[poles.stop : own.stop]
+                b = parameters[own.start : poles.start]
+                bias = parameters[poles.stop : own.stop]
                 paths.append(Path(b, f, block.nk, states[:, self._states[i]], bias))
                 self._chains.append((poles, chain))
         tail = paths.pop() if self._has_tail else None
@@ -204,8 +215,12 @@ class CascadeSearch:
 
     def _slopes(self) -> Array:
         """Return the derivatives of the estimate. One row of states serves every trial."""
-        stack, cascade, signals, rows = self.stack, self._cascade, self._signals, self._rows
-        state_rows, middle = rows[self._shared :], 2 * len(cascade.paths)
+        stack = self.stack
+        cascade = self._cascade
+        signals = self._signals
+        rows = self._rows
+        state_rows = rows[self._shared :]
+        middle = 2 * len(cascade.paths)
 
         def fill(index: int, slopes: Iterator[Array]) -> None:
             targets = [*rows[self._own[index]], *state_rows[self._states[index]]]
@@ -216,10 +231,8 @@ class CascadeSearch:
             rows[self._own[2 * i]] = basis_of(curve, stack.u[i])
             path.passed(stack, rows[self._own[2 * i]])
             fill(2 * i + 1, path.slopes(stack, signals.shaped[i], signals.shares[i]))
-        early_states, slope = (
-            state_rows[: self._states[middle].start],
-            slope_of(cascade.curve, signals.inner),
-        )
+        early_states = state_rows[: self._states[middle].start]
+        slope = slope_of(cascade.curve, signals.inner)
         rows[: self._own[middle].start] *= slope
         early_states *= slope
         rows[self._own[middle]] = basis_of(cascade.curve, signals.inner)
@@ -243,7 +256,8 @@ def polish(stack: StackedTrials, cascade: Cascade, smoothing: float, iterations:
     The penalty is that of a Gaussian prior on the bends, given errors of the present size and
     colour. So it is strong on a short, noisy recording and vanishes as a fit becomes exact.
     """
-    done, previous = 0, math.inf
+    done = 0
+    previous = math.inf
     while True:
         inner = cascade.signals(stack).inner[stack.weights > 0]
         cascade = replace(cascade, curve=refitted(cascade.curve, inner))
@@ -253,7 +267,8 @@ def polish(stack: StackedTrials, cascade: Cascade, smoothing: float, iterations:
         search = CascadeSearch(stack, cascade, penalty)
         tolerance = max(0.05 * one_sample, 2e-4)
         fit = search.run(iterations=min(iterations - done, 20), tolerance=tolerance)
-        cascade, done = fit.cascade, done + max(fit.termination.iterations, 1)
+        cascade = fit.cascade
+        done = done + max(fit.termination.iterations, 1)
         settled = fit.termination.reason != "iterations" and penalty >= 0.7 * previous
         if settled or done >= iterations:
             reason = fit.termination.reason if settled else "iterations"

@@ -20,7 +20,7 @@ _CHORD_ENDS = np.array([-1, -1 + _CHORD, 1 - _CHORD, 1])
 _GRID = np.linspace(-1, 1, 65)
 
 
-@storable("sysid.Curve", shapes={'knots': 'knots', 'parameters': '._size'})
+@storable("sysid.Curve", shapes={"knots": "knots", "parameters": "._size"})
 @dataclass(frozen=True, eq=False)
 class Curve:
     """A function that was fitted from `low` to `high`, and goes on in a straight line outside.
@@ -117,7 +117,8 @@ def basis_of(curve: Curve, x: Array) -> Array:
     """Return the derivative by the parameters, with shape (parameters, n)."""
     inside, beyond = curve._scaled(x)
     rows = curve.kind._basis(curve.parameters, curve.knots, inside)
-    if len(outside := np.flatnonzero(beyond)):
+    outside = np.flatnonzero(beyond)
+    if len(outside):
         ends = np.diff(curve.kind._basis(curve.parameters, curve.knots, _CHORD_ENDS))[:, ::2]
         rows[:, outside] += beyond[outside] * ends[:, (beyond[outside] > 0).astype(int)] / _CHORD
     rows *= curve._half

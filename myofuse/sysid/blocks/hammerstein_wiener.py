@@ -39,7 +39,7 @@ from myofuse.sysid.protocol import ModelBase, NamedOptions
 _CLOSE_FIT = 0.05  # of the output's variance
 
 
-@storable("sysid.HammersteinWienerModel", shapes={'input_curves': '.linear.n_inputs'})
+@storable("sysid.HammersteinWienerModel", shapes={"input_curves": ".linear.n_inputs"})
 @dataclass(frozen=True, eq=False)
 class HammersteinWienerModel(ModelBase):
     """What `HammersteinWiener.fit` returns: ``y = output_curve(linear(input_curves(u)))``.
@@ -255,7 +255,8 @@ def _starting_point(
     stack: StackedTrials, cascade: Cascade, inputs: tuple[Curve, ...]
 ) -> tuple[float, Array, Array | None]:
     """Return where the linear block starts, as for a linear model of its own."""
-    signals, used = cascade.signals(stack), stack.weights > 0
+    signals = cascade.signals(stack)
+    used = stack.weights > 0
     slope = signals.bent[used].std() / (signals.inner[used].std() or 1.0)
     residual = signals.residual / (slope or 1.0)
     b, f, nk, states, biases = map(list, zip(*map(astuple, cascade.paths), strict=True))
@@ -272,7 +273,8 @@ def _export(
     stack: StackedTrials, cascade: Cascade, termination: Termination, rate: float | None
 ) -> HammersteinWienerModel:
     inputs = tuple(map(rescaled, cascade.input_curves, stack.u_scale, stack.u_mean))
-    paths, (shift, rest, bias) = cascade.paths, _starting_point(stack, cascade, inputs)
+    paths = cascade.paths
+    (shift, rest, bias) = _starting_point(stack, cascade, inputs)
     linear = stack.model(
         [path.b for path in paths],
         [path.f for path in paths],

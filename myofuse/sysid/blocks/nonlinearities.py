@@ -180,7 +180,8 @@ class Sigmoid(Nonlinearity):
 
     def _starts(self, knots: Array, z: Array) -> list[Array]:
         """Return the identity, with the sigmoids spread over the data."""
-        places, steepness = _spread(z, self.units + 1)[1:-1], np.full(self.units, self.units + 1.0)
+        places = _spread(z, self.units + 1)[1:-1]
+        steepness = np.full(self.units, self.units + 1.0)
         return [np.concatenate([[0, 1], np.zeros(self.units), steepness, -steepness * places])]
 
     def _value(self, p: Array, knots: Array, z: Array) -> Array:

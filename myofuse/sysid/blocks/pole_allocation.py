@@ -29,7 +29,8 @@ def whitened(stack: StackedTrials, residual: Array) -> StackedTrials:
     The nonlinearity distorts most where the output is strong. A plain fit spends poles on that
     distortion; one to whitened data also sees the stop band, where the true poles show.
     """
-    order, no_inputs = stack.lead - 1, np.empty((0, len(residual)))
+    order = stack.lead - 1
+    no_inputs = np.empty((0, len(residual)))
     weights = stack.with_history(order)
     if weights.sum() < stack.count / 2:
         return stack
@@ -68,7 +69,8 @@ def relocated(stack: StackedTrials, cascade: Cascade) -> Iterator[Cascade]:
     that cancels it, so the next search starts from nearly the same fit.
     """
     assert cascade.tail is not None
-    paths, signals = (cascade.paths[0], cascade.tail), cascade.signals(stack)
+    paths = (cascade.paths[0], cascade.tail)
+    signals = cascade.signals(stack)
     estimated = any(path.states.size for path in paths)
 
     def built(pair: Iterable[Path]) -> Cascade:
@@ -83,9 +85,11 @@ def relocated(stack: StackedTrials, cascade: Cascade) -> Iterator[Cascade]:
     )
     real = [np.array([1, -pole]) for pole in (0.2, 0.7, 0.95)]
     if len(first.f) + len(second.f) == len(paths[0].f) + len(paths[1].f) - 1:
-        factors, split = real, []
+        factors = real
+        split = []
     else:
-        factors, split = list(resonances(2))[3::2], [(real[1], real[1])]
+        factors = list(resonances(2))[3::2]
+        split = [(real[1], real[1])]
     for one, other in [*product(factors, [_ONE]), *product([_ONE], factors), *split]:
         yield built([_with_cancelled(first, one), _with_cancelled(second, other)])
 
@@ -102,7 +106,8 @@ def _product(groups: Iterable[NDArray[Any]]) -> Array:
 
 def _divisions(linear: LinearFit) -> Iterator[tuple[Path, Path]]:
     """Yield the ways to share poles and zeros between two paths; a sample, if there are many."""
-    poles, zeros = _factors(linear.f[0]), _factors(linear.b[0])
+    poles = _factors(linear.f[0])
+    zeros = _factors(linear.b[0])
     count = len(poles) + len(zeros)
     choices: Iterable[Any] = product((0, 1), repeat=count)
     if 2**count > _MOST_DIVISIONS:
@@ -139,7 +144,8 @@ def _after_transients(stack: StackedTrials) -> Array:
 def _promise(stack: StackedTrials, first: Path, second: Path) -> float:
     """Return the cost that is left with a few simple curves between the paths."""
     _, x = _unit_variance(stack, first)
-    rows, weights = np.array([x, x * x, np.tanh(x), np.abs(x), x]), _after_transients(stack)
+    rows = np.array([x, x * x, np.tanh(x), np.abs(x), x])
+    weights = _after_transients(stack)
     second.passed(stack, rows[:-1])
     rows[-1] = 1
     _, residual = regress(rows * weights, stack.y * weights)

@@ -35,7 +35,7 @@ _EXPLORED_SAMPLES = 5000
 _COST = attrgetter("cost")
 
 
-@storable("sysid.WienerHammersteinModel", shapes={'second.b': '1'})
+@storable("sysid.WienerHammersteinModel", shapes={"second.b": "1"})
 @dataclass(frozen=True, eq=False)
 class WienerHammersteinModel(ModelBase):
     """What `WienerHammerstein.fit` returns: ``y = second(curve(first(u)))``.
@@ -86,7 +86,8 @@ class WienerHammersteinModel(ModelBase):
         return self.step(u, (before, self.second._settled_on(self.curve([self.first.offset]))))[0]
 
     def _from_outputs(self, u: Array, first: Array) -> Array:
-        inner, early = run(self.first, u), self.first._transients(len(u))
+        inner = run(self.first, u)
+        early = self.first._transients(len(u))
         late = self.second._transients(len(u))
 
         def estimate(state: Array, count: int) -> Array:
@@ -174,7 +175,8 @@ class WienerHammerstein(NamedOptions):
         kind = self.nonlinearity if stack.alive[0] else UnitGain()
         stack.require(2 * self.order + 1 + len(starting_curves(kind, stack.u[0])[0].parameters))
         linear = output_error(stack, structure, self.initial_state)
-        if exceeds(linear, stack := cautious(stack, linear)):
+        stack = cautious(stack, linear)
+        if exceeds(linear, stack):
             linear = output_error(stack, structure, self.initial_state)
         sharper = output_error(whitened(stack, linear.residual), structure, self.initial_state)
         head = stack.head(_EXPLORED_SAMPLES)
@@ -202,7 +204,8 @@ def _export(
     stack: StackedTrials, cascade: Cascade, termination: Termination, rate: float | None
 ) -> WienerHammersteinModel:
     """Return the cascade in the data's units. The inner signals take the output's."""
-    [head], tail = cascade.paths, cascade.tail
+    [head] = cascade.paths
+    tail = cascade.tail
     assert tail is not None
     before, after = (active_bounds(stack, [path.f]) for path in (head, tail))
     first = stack.model([head.b], [head.f], [head.nk], 0.0, rate, active_bounds=before)
