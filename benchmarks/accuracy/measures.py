@@ -176,9 +176,10 @@ def _in_another_session(stale: Predictor, task: Task, method: str) -> Figures:
 def _on_another_person(unchanged: Predictor, task: Task, method: str) -> Figures:
     """Errors on a new person's later trials, with and without the calibration before them."""
     calibration, *later = task.test
-    ways = {"stale": unchanged, "refit": fit(replace(task, train=[calibration]), method)}
+    ways = {"stale": unchanged}
     if isinstance(unchanged, Fitted):
         ways["adapted"] = unchanged.adapted(calibration)[0]
+        ways["refit"] = fit(replace(task, train=[calibration]), method)
     elif isinstance(unchanged, rivals.Network):
         ways["adapted"] = unchanged.fine_tuned(calibration)
     return {way: errors(predict, later)["error"] for way, predict in ways.items()}

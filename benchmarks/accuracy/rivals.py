@@ -4,8 +4,9 @@ Neither is tuned to a set. They need the extra ``rivals``.
 """
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy.signal import lfilter
@@ -121,27 +122,33 @@ class Network:
     def trained(
         self, trials: Sequence[Trial], steps: int, learning_rate: float, rng: np.random.Generator
     ) -> "Network":
-        import jax
-        import optax
-
         xs = [self.features(trial, grid(trial)) for trial in trials]
         ys = [(targets(trial) - self.mean) / self.scale for trial in trials]
-        adam = optax.adamw(optax.cosine_decay_schedule(learning_rate, steps), weight_decay=0.05)
-        optimiser = optax.chain(optax.clip_by_global_norm(1), adam)
-
-        @jax.jit
-        def update(weights, state, x, y, known):
-            def loss(weights):
-                return (known * (_run(weights, x) - y) ** 2).sum() / (known.sum() + 1)
-
-            change, state = optimiser.update(jax.grad(loss)(weights), state, weights)
-            return optax.apply_updates(weights, change), state
-
+        start, update = _adamw()
         weights = self.weights
-        state = optimiser.init(weights)
-        for _ in range(steps):
-            weights, state = update(weights, state, *_noisy_crops(xs, ys, rng))
+        state = start(weights)
+        for rate in learning_rate * (1 + np.cos(np.pi * np.arange(steps) / steps)) / 2:
+            weights, state = update(weights, state, np.float32(rate), *_noisy_crops(xs, ys, rng))
         return replace(self, weights=weights)
+
+
+@cache
+def _adamw() -> tuple[Callable, Callable]:
+    """The optimiser's start and its step. The step is given its rate, so that it compiles once."""
+    import jax
+    import optax
+
+    optimiser = optax.chain(optax.clip_by_global_norm(1), optax.adamw(1.0, weight_decay=0.05))
+
+    @jax.jit
+    def update(weights, state, rate, x, y, known):
+        def loss(weights):
+            return (known * (_run(weights, x) - y) ** 2).sum() / (known.sum() + 1)
+
+        change, state = optimiser.update(jax.grad(loss)(weights), state, weights)
+        return jax.tree.map(lambda weight, step: weight + rate * step, weights, change), state
+
+    return optimiser.init, update
 
 
 def _first_weights(width: int, outputs: int, rng: np.random.Generator) -> dict[str, np.ndarray]:

@@ -140,7 +140,7 @@ def _people(rows: pd.DataFrame) -> Iterator[str]:
         _by_set(own, way, geomean).add_suffix(f", {_WAYS[way]}", axis=0)
         for method, own in rows.groupby("method", sort=False)
         for way in ("stale", "adapted", "refit")
-        if way != "adapted" or method == "gru" or method not in _LABELS
+        if way == "stale" or (way in own and own[way].notna().any())
     ]
     cells = pd.concat(errors)
     cells["Mean"] = cells.apply(geomean, axis=1)
