@@ -22,7 +22,7 @@ if TYPE_CHECKING:
         report,
         sysid,
     )
-    from myofuse.analysis import normalise
+    from myofuse.analysis import find_cycles, find_onsets, normalise
     from myofuse.datasets import read, write
     from myofuse.recipes import Model, find_offset, fit, load
     from myofuse.recipes.regressor import Regressor
@@ -43,7 +43,9 @@ __all__ = [
     "evaluation",
     "features",
     "filters",
+    "find_cycles",
     "find_offset",
+    "find_onsets",
     "fit",
     "fusion",
     "live",
@@ -61,7 +63,9 @@ _HOMES = {
     "Model": "recipes",
     "Regressor": "recipes.regressor",
     "compare": "report",
+    "find_cycles": "analysis",
     "find_offset": "recipes",
+    "find_onsets": "analysis",
     "fit": "recipes",
     "load": "recipes",
     "normalise": "analysis",

@@ -4,7 +4,6 @@ Each is a `myofuse.signals.Filter`. An output describes the window that ends at 
 Before a trial begins, the window is filled with the first sample. A window that holds NaN gives
 NaN.
 
-
 Start at `window`, which slides any of them along a signal. `combine` sets several side by side.
 """
 
@@ -12,6 +11,7 @@ from myofuse.features.amplitude import MAV, RMS, AmplitudeHistogram, RecursiveMA
 from myofuse.features.combine import PerChannel, Stack
 from myofuse.features.complexity import HiguchiDimension, PermutationEntropy
 from myofuse.features.counts import SlopeSignChanges, WillisonAmplitude, ZeroCrossings
+from myofuse.features.frequency import MeanFrequency, MedianFrequency
 from myofuse.features.projections import PCA, SOM
 from myofuse.features.spectral import AutoRegressive, Cepstrum, WaveletPacketEnergy
 
@@ -24,6 +24,8 @@ __all__ = [
     "AutoRegressive",
     "Cepstrum",
     "HiguchiDimension",
+    "MeanFrequency",
+    "MedianFrequency",
     "PerChannel",
     "PermutationEntropy",
     "RecursiveMAV",

@@ -2,10 +2,10 @@
 
 A plot returns its matplotlib axes, and draws on a new figure unless it is given ``ax=``.
 
-
 Start at `comparison`. The ``*_plots`` modules draw, and `page` lays out the HTML.
 """
 
+from myofuse.report.analysis_plots import plot_cycles, plot_spectrum
 from myofuse.report.comparison import Comparison, compare, load_study, run_study
 from myofuse.report.comparison_plots import plot_comparison, plot_grid
 from myofuse.report.explanation_plot import plot_explanation
@@ -25,6 +25,7 @@ __all__ = [
     "load_study",
     "plot_bode",
     "plot_comparison",
+    "plot_cycles",
     "plot_estimate",
     "plot_explanation",
     "plot_fits",
@@ -34,6 +35,7 @@ __all__ = [
     "plot_nonlinearities",
     "plot_residuals",
     "plot_signals",
+    "plot_spectrum",
     "plot_weights",
     "run_study",
 ]

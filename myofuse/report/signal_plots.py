@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from myofuse.evaluation.folds import measured_span
+from myofuse.model.amplitude import is_raw
 from myofuse.model.metrics import error_events
 from myofuse.model.model import Model
 from myofuse.model.roles import Names
@@ -62,7 +63,8 @@ def plot_signals(
         Names or globs.
     filters : Filter, or a list or dict of them
         Each takes the raw channel, such as ``Cascade(BandPass(), Rectify(), Butterworth())``.
-        A dict labels them. With filters, the raw channel is drawn without its mean.
+        A dict labels them. Where raw EMG is among the channels, only that is filtered, and it is
+        drawn without its mean. An angle or a force beside it is drawn as it is.
     ax : Axes or list of Axes, optional
         One a channel.
     """
@@ -73,19 +75,21 @@ def plot_signals(
         if len(filters) < len(listed):
             filters = {describe(f): f for f in listed}
     axes = panels(ax, len(chosen), height=1.2 + 1.3 * len(chosen))
+    measured = [name for name, s in chosen.items() if filters and np.isfinite(s.values).any()]
+    emg = [name for name in measured if is_raw([chosen[name]])]
+    filtered = emg or measured
     for each, (name, signal) in zip(axes, chosen.items(), strict=True):
-        known = np.isfinite(signal.values)
-        raw, look = signal, dict[str, Any](color=COLOURS[0])
-        if filters and known.any():
-            raw = replace(signal, values=signal.values - signal.values[known].mean())
+        look: dict[str, Any] = {"color": COLOURS[0]}
+        if name in filtered:
             look = {"color": GREY, "label": "raw"}
-        each.plot(*_outline(raw), linewidth=0.6, **look)
-        for index, (label, spec) in enumerate(filters.items() if known.any() else ()):
+        offset = signal.values[np.isfinite(signal.values)].mean() if name in emg else 0.0
+        each.plot(*_outline(signal - offset), linewidth=0.6, **look)
+        for index, (label, spec) in enumerate(filters.items() if name in filtered else ()):
             for column, output in enumerate(_filtered(signal, spec)):
                 text = None if column else shortened(label)
                 each.plot(*_outline(output), label=text, linewidth=1.3, **line_style(index))
         each.margins(x=0)
-        legend = "label" in look and each is axes[0]
+        legend = name in filtered[:1]
         finish(each, legend=legend, ylabel=with_unit(name, signal.unit))
     axes[-1].set_xlabel(_TIME)
     return axes

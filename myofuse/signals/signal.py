@@ -173,3 +173,13 @@ class Signal:
         unit = f", in {self.unit}" if self.unit else ""
         start = f", from {self.start:g} s" if self.start else ""
         return f"<Signal: {len(self)} samples at {self.rate:g} Hz{unit}{start}>"
+
+
+def as_signal(signal: object) -> Signal:
+    """Return `signal`, refusing anything else."""
+    if not isinstance(signal, Signal):
+        raise InvalidTypeError(
+            f"This needs a Signal, which knows its rate, not {type(signal).__name__}. "
+            "Pass Signal(values, rate), or one channel of a recording."
+        )
+    return signal
