@@ -1,13 +1,15 @@
 """``myofuse compare``."""
 
 import fnmatch
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import typer
 
 import myofuse as mf
 from myofuse.cli import options
+from myofuse.cli.shells import echo
 from myofuse.signals.errors import FileAccessError, InvalidValueError
 
 Jobs: TypeAlias = Annotated[
@@ -50,6 +52,19 @@ def compare(
             help="Also score each method after adapting it on the start of the test, or on files.",
         ),
     ] = None,
+    normalise: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="peak|FILE...",
+            help="Divide each subject's EMG by its own peak, or by that of an MVC file.",
+        ),
+    ] = None,
+    negate: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE...", help="With --split subject: those whose target has the other sign."
+        ),
+    ] = None,
     split: Annotated[
         str | None,
         typer.Option(
@@ -74,21 +89,28 @@ def compare(
     known = mf.recipes.recipe_names()
     patterns = options.split_names(recipes or "auto")
     seconds = _seconds(adapt)
+    by_peak = normalise == ["peak"]
+    if negate and split != "subject":
+        raise InvalidValueError("--negate names subjects, so it needs --split subject.")
     with options.progress_bar():
-        groups = [
-            [options.read_trial([Path(file)], rate, block, encoding) for file in group]
-            for group in (files, test or [], [] if seconds is not None else adapt or [])
-        ]
-        roles = options.roles(groups[0][0], target, emg=emg, gyro=gyro, mmg=mmg, other=other)
-        trials, held, calibration = (
-            [options.moved_back(trial, roles["target"], offset) for trial in group]
-            for group in groups
-        )
+        first, *rest = (options.read_trial([file], rate, block, encoding) for file in files)
+        roles = options.roles(first, target, emg=emg, gyro=gyro, mmg=mmg, other=other)
+
+        def grouped(flag: str, trials: list[mf.Recording]) -> Any:
+            moved = [options.moved_back(trial, roles["target"], offset) for trial in trials]
+            return _one_a_subject(flag, moved, files) if split == "subject" else moved
+
+        def read(flag: str, paths: Sequence[str | Path] | None) -> Any:
+            trials = [options.read_trial([Path(p)], rate, block, encoding) for p in paths or ()]
+            return grouped(flag, trials) if trials else None
+
         result = mf.compare(
-            dict(zip(map(str, files), trials, strict=True)) if split == "subject" else trials,
+            grouped("FILE", [first, *rest]),
             **roles,
-            test=held or None,
-            adapt=calibration or seconds,
+            test=read("--test", test),
+            adapt=read("--adapt", adapt) if seconds is None else seconds,
+            normalise="peak" if by_peak else read("--normalise", normalise),
+            negate=[str(file) for file in negate or ()],
             recipes=[name for p in patterns for name in fnmatch.filter(known, p) or [p]],
             split=split,
             folds=folds,
@@ -98,6 +120,17 @@ def compare(
         )
     result.write(output)
     show_comparison(result, output)
+
+
+def _one_a_subject(
+    flag: str, trials: list[mf.Recording], subjects: list[Path]
+) -> dict[str, mf.Recording]:
+    if len(trials) != len(subjects):
+        raise InvalidValueError(
+            f"There are {len(subjects)} subjects, but {flag} names {len(trials)} file(s). "
+            "Give one a subject, in the same order."
+        )
+    return dict(zip(map(str, subjects), trials, strict=True))
 
 
 def _seconds(adapt: list[str] | None) -> float | None:
@@ -110,7 +143,7 @@ def _seconds(adapt: list[str] | None) -> float | None:
 
 def show_comparison(result: "mf.report.Comparison", folder: Path) -> None:
     """Print a comparison and where its report is. One without a single score is an error."""
-    typer.echo(f"{result}\n\nWrote {folder / 'report.html'}")
+    echo(f"{result}\n\nWrote {folder / 'report.html'}")
     if result.best is None:
         raise InvalidValueError(result.verdict)
 

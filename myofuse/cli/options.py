@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeAlias
 import typer
 
 import myofuse as mf
+from myofuse.cli.shells import printable
 from myofuse.signals.errors import FileAccessError, UnknownNameError
 from myofuse.signals.files import files_in
 from myofuse.signals.progress import on_progress
@@ -160,7 +161,7 @@ def progress_bar() -> Iterator[None]:
 
     def show(task: str, done: int, total: int) -> None:
         if task not in running:
-            running[task] = bars.add_task(escape(task))
+            running[task] = bars.add_task(escape(printable(task)))
         bars.update(running[task], completed=done, total=total)
         if done >= total:
             bars.remove_task(running.pop(task))

@@ -7,6 +7,7 @@ import typer
 
 import myofuse as mf
 from myofuse.cli import options
+from myofuse.cli.shells import echo
 from myofuse.signals.errors import InvalidValueError, warn
 from myofuse.signals.files import atomic_write
 
@@ -60,7 +61,7 @@ def plot(
         warn(f"Only the first {_MOST_PANELS} of {len(names)} channels are drawn. Use --channels.")
         names = names[:_MOST_PANELS]
     save_figure(draw(shown, names, estimates, title=recording.name), output)
-    typer.echo(f"Wrote {output}")
+    echo(f"Wrote {output}")
 
 
 def draw(

@@ -15,7 +15,7 @@ from typer.core import TyperCommand
 
 from myofuse.signals.errors import InvalidValueError
 
-_TAKE_FILES = ("--test", "--adapt")
+_TAKE_FILES = ("--test", "--adapt", "--normalise", "--negate")
 _QUOTED = re.compile(r"(--[\w-]+=)?'([^']*)'")
 _OPENED = re.compile(r"(--[\w-]+=)?'[^']*")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -66,7 +66,7 @@ def _with_repeated_flags(args: Iterable[str]) -> Iterator[str]:
             if flag in _TAKE_FILES and has_value:
                 yield flag
             value, has_value = arg, True
-        if flag == "--adapt" and re.fullmatch(r"[\d.]+", value):  # seconds, and no files follow
+        if re.fullmatch(r"--adapt [\d.]+|--normalise peak", f"{flag} {value}"):  # no files follow
             flag = ""
         yield arg
 

@@ -7,7 +7,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from myofuse.evaluation.folds import GAP_SECONDS, Fold, Subjects, as_subjects, measured_span
+from myofuse.evaluation.folds import GAP_SECONDS, Fold, Subjects, measured_span
+from myofuse.evaluation.people import of_subjects
 from myofuse.model.roles import Roles
 from myofuse.signals.arrays import positive
 from myofuse.signals.errors import InvalidValueError
@@ -26,13 +27,7 @@ def as_adapt(adapt: float | Subjects, subjects: Sequence[str]) -> Adapt:
         raise InvalidValueError(f"adapt must be seconds, such as 10, or recordings, not {adapt!r}.")
     if isinstance(adapt, Real | float):
         return positive("adapt", float(adapt))
-    given = as_subjects(adapt)
-    if set(given) != set(subjects):
-        raise InvalidValueError(
-            f"The recordings are of the subjects {list(subjects)}, but adapt= of {list(given)}. "
-            "Name the same in both."
-        )
-    return given
+    return of_subjects("adapt", adapt, subjects)
 
 
 def with_calibration(fold: Fold, adapt: Adapt, roles: Roles) -> Fold:

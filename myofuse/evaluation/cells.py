@@ -2,7 +2,8 @@
 
 import math
 import threading
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -14,9 +15,10 @@ from myofuse.datasets.faults import inject_fault
 from myofuse.evaluation.folds import Fold
 from myofuse.evaluation.ledger import ChargedData, collect_warnings
 from myofuse.evaluation.provenance import versions
-from myofuse.model.frontend import BRIDGE_SECONDS, Frames
+from myofuse.model.frontend import BRIDGE_SECONDS
 from myofuse.model.metrics import METRICS, score
 from myofuse.model.model import Model
+from myofuse.model.monitor.run import Run
 from myofuse.model.protocol import Recipe
 from myofuse.model.roles import Roles
 from myofuse.recipes.fitting import fit_recipe
@@ -75,6 +77,10 @@ class Cell:
     warnings : tuple of str
     traces : tuple of Trace
         Without faults, one for each target and test trial.
+    objections : tuple of str
+        What `Model.check` says against the test trials, without faults.
+    methods : str
+        The fitted model's filters and structure, in sentences for a paper.
     """
 
     rows: tuple[Mapping[str, Any], ...]
@@ -83,6 +89,8 @@ class Cell:
     causal: bool | None = None
     warnings: tuple[str, ...] = ()
     traces: tuple[Trace, ...] = ()
+    objections: tuple[str, ...] = ()
+    methods: str = ""
 
     @classmethod
     def failure(
@@ -149,8 +157,8 @@ class _Bench:
     """Fits and tests recipes on one fold. Each front end filters the test trials once."""
 
     def __init__(self, batch: Batch) -> None:
-        self._batch, self._test = batch, batch.fold.test
-        self._frames: dict[tuple[Hashable, Condition], list[tuple[Frames, float]]] = {}
+        self._batch = batch
+        self._filtered: dict[tuple[int, Condition], dict[Any, Any]] = defaultdict(dict)
 
     @cached_property
     def _data(self) -> ChargedData:
@@ -159,18 +167,20 @@ class _Bench:
     def run(self, recipe: Recipe, *, adapted: bool) -> Cell:
         model, charges = self._data.charged(lambda: self._fit(recipe, adapted))
         with collect_warnings() as messages:
-            test = model._as_in_training(self._test)
+            test = model._as_in_training(self._batch.fold.test, self._batch.roles.inputs)
             measured = {
                 name: [self._scorable(t, name) for t in test] for name in self._batch.scored
             }
-            estimates = self._estimate(model, _CLEAN)
+            clean = self._runs(model, test, _CLEAN)
+            estimates = _by_member(model, clean)
+            objections = [str(finding) for run in clean for finding in run.verdict.findings]
             rows = [
                 row
                 for member, signals in estimates.items()
                 for row in self._rows(member, _CLEAN, measured, signals)
             ]
             for fault in self._batch.faults:
-                rows += self._under(fault, model, measured)
+                rows += self._under(fault, model, test, measured)
         traces = [
             Trace(
                 guess.values, y.at(guess.time), guess.rate, guess.start, y.unit, **self._tag(name)
@@ -186,6 +196,7 @@ class _Bench:
             bool(model.causal),
             tuple(dict.fromkeys([*self._data.warnings, *fitting, *messages])),
             tuple(traces),
+            tuple(dict.fromkeys(objections)),
         )
 
     def _fit(self, recipe: Recipe, adapted: bool) -> Model:
@@ -194,9 +205,12 @@ class _Bench:
         model = self._data.once(("model", recipe), lambda: fit_recipe(recipe, self._data))
         return model.adapt(calibration) if adapted else model
 
-    def _under(self, fault: Condition, model: Model, measured: _ByTarget) -> list[dict[str, Any]]:
+    def _under(
+        self, fault: Condition, model: Model, test: Sequence[Recording], measured: _ByTarget
+    ) -> list[dict[str, Any]]:
         try:
-            return self._rows(FUSED, fault, measured, self._estimate(model, fault)[FUSED])
+            estimates = _by_member(model, self._runs(model, test, fault))
+            return self._rows(FUSED, fault, measured, estimates[FUSED])
         except Exception as error:
             return [_row(FUSED, fault, error=_reason(error))]
 
@@ -214,31 +228,18 @@ class _Bench:
     def _tag(self, target: str) -> dict[str, str]:
         return {"target": target} if self._batch.roles.several else {}
 
-    def _estimate(self, model: Model, condition: Condition) -> dict[str, _ByTarget]:
-        """Return what `Model.predict` would give, and then each member's estimate."""
-        runtime = model._runtime
-        if (key := (_way_in(model), condition)) not in self._frames:
-            trials = [self._inputs(number, condition) for number in range(len(self._test))]
-            self._frames[key] = [runtime.frontend.run(trial) for trial in trials]
-        found: dict[str, _ByTarget] = {}
-        for frames, start in self._frames[key]:
-            estimates, _ = runtime.step(frames, None)
-            members = {
-                f"{name} (member)" if name == FUSED else name: values
-                for name, values in estimates.members.items()
-            }
-            for member, values in {FUSED: estimates.values, **members}.items():
-                for name, signal in model._signals(values, start).items():
-                    found.setdefault(member, {}).setdefault(name, []).append(signal)
+    def _runs(self, model: Model, test: Sequence[Recording], condition: Condition) -> list[Run]:
+        """Take each test trial through the model, without its target, which no recipe may see."""
+        kind, channel = condition
+        found = []
+        for number, trial in enumerate(test):
+            inputs = trial.select(self._batch.roles.inputs)
+            if condition != _CLEAN:
+                onset = inputs[channel].start + _FAULT_ONSET * inputs[channel].duration
+                seed = self._batch.seed + number
+                inputs = inject_fault(inputs, channel, kind, start=onset, seed=seed)
+            found.append(model._run(inputs, self._filtered[number, condition]))
         return found
-
-    def _inputs(self, number: int, condition: Condition) -> Recording:
-        """Return a test trial without its target, which no recipe may see."""
-        trial, (kind, channel) = self._test[number].select(self._batch.roles.inputs), condition
-        if condition == _CLEAN:
-            return trial
-        onset = trial[channel].start + _FAULT_ONSET * trial[channel].duration
-        return inject_fault(trial, channel, kind, start=onset, seed=self._batch.seed + number)
 
     def _scorable(self, trial: Recording, name: str) -> Signal:
         """Return a target, but for where the recording itself lacks an input."""
@@ -254,11 +255,18 @@ class _Bench:
         return replace(target, values=values)
 
 
-def _way_in(model: Model) -> Hashable:
-    """Return what is equal among one fold's models if their inputs are filtered alike."""
-    own, whole = model.estimator.frontend, model._runtime.frontend
-    # The branches that only watch the inputs are designed anew for each model, but alike.
-    return whole if model.correction else (own.branches, own.rate, len(whole.branches))
+def _by_member(model: Model, trials: Sequence[Run]) -> dict[str, _ByTarget]:
+    """Return what `Model.predict` would give, and then each member's estimate."""
+    found: dict[str, _ByTarget] = {}
+    for run in trials:
+        members = {
+            f"{name} (member)" if name == FUSED else name: values
+            for name, values in run.estimates.members.items()
+        }
+        for member, values in {FUSED: run.estimates.values, **members}.items():
+            for name, signal in model._signals(values, run.start).items():
+                found.setdefault(member, {}).setdefault(name, []).append(signal)
+    return found
 
 
 def _scored(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -35,6 +35,8 @@ class Fold:
         A test block's inputs run on into the gaps around it, but its target does not.
     calibration : tuple of Recording
         What a comparison adapts its models on, if it does.
+    gaps : tuple of float
+        For each test block, the seconds on either side of it that are not trained on.
     """
 
     subject: str
@@ -42,6 +44,7 @@ class Fold:
     train: tuple[Recording, ...]
     test: tuple[Recording, ...]
     calibration: tuple[Recording, ...] = ()
+    gaps: tuple[float, ...] = ()
 
 
 def as_subjects(recordings: Subjects) -> dict[str, list[Recording]]:
@@ -134,15 +137,16 @@ def _by_block(
 ) -> Iterator[Fold]:
     cuts = [list(_cut(trial, target, folds, gap)) for trial in trials]
     for number, parts in enumerate(zip(*cuts, strict=True), 1):
-        train = [piece for pieces, _ in parts for piece in pieces]
-        yield Fold(subject, number, tuple(train), tuple(test for _, test in parts))
+        pieces, tests, gaps = zip(*parts, strict=True)
+        yield Fold(subject, number, tuple(chain(*pieces)), tests, gaps=gaps)
 
 
 def _cut(
     trial: Recording, target: Names, folds: int, gap: float | None
-) -> Iterator[tuple[list[Recording], Recording]]:
-    """Yield each block's training pieces and its test piece."""
-    targets, where = trial.select(target), trial.name or "a recording"
+) -> Iterator[tuple[list[Recording], Recording, float]]:
+    """Yield each block's training pieces, its test piece, and the gap between them."""
+    targets = trial.select(target)
+    where = trial.name or "a recording"
     edges = _edges(list(targets.values()), folds, where)
     shortest = float(np.diff(edges).min())
     margin = min(GAP_SECONDS, shortest / 4) if gap is None else gap
@@ -155,7 +159,8 @@ def _cut(
         before = [trial.between(None, start - margin)] if start > edges[0] else []
         after = [trial.between(stop + margin, None)] if stop < edges[-1] else []
         inputs = trial.between(start - margin, stop + margin)
-        yield before + after, Recording({**inputs, **targets.between(start, stop)}, name=where)
+        test = Recording({**inputs, **targets.between(start, stop)}, name=where)
+        yield before + after, test, margin
 
 
 def measured_span(signals: Iterable[Signal]) -> tuple[float, float]:

@@ -1,8 +1,9 @@
 """Which cells a comparison has, and getting each of them done."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from myofuse.datasets.faults import FAULT_KINDS
@@ -10,6 +11,16 @@ from myofuse.evaluation.adapting import as_adapt, with_calibration
 from myofuse.evaluation.candidates import FACTORS, Candidate, RecipeChoice, as_candidates
 from myofuse.evaluation.cells import Batch, Cell, Condition
 from myofuse.evaluation.folds import Fold, Subjects, as_subjects, default_split, make_folds
+from myofuse.evaluation.people import (
+    PEAK,
+    Negate,
+    People,
+    Trials,
+    as_negated,
+    learns_mvc,
+    of_subjects,
+    sign_notes,
+)
 from myofuse.evaluation.provenance import code_version, data_digest, digest
 from myofuse.evaluation.runners import run_batches
 from myofuse.evaluation.store import Index, Store
@@ -69,72 +80,108 @@ def make_plan(
     gap: float | None = None,
     test: Subjects | None = None,
     adapt: float | Subjects | None = None,
+    normalise: str | Subjects | None = None,
+    negate: Negate = (),
     faults: Names = (),
     fault_channels: Names | None = None,
     seed: int = 0,
     title: str = "",
 ) -> Plan:
     """Check everything that can be checked before any fit. See `myofuse.compare`."""
-    candidates, seed = as_candidates(recipes, adapted=adapt is not None), whole("seed", seed, 0)
+    candidates = as_candidates(recipes, adapted=adapt is not None)
+    seed = whole("seed", seed, 0)
     kinds = [one_of("kind of fault", kind, FAULT_KINDS) for kind in _listed(faults)]
+    spoilt = None if fault_channels is None else _listed(fault_channels)
+    if test is not None and (split is not None or gap is not None):
+        raise InvalidValueError("test= says what is tested, so leave out split and gap.")
+
     subjects = as_subjects(recordings)
     inputs = {"emg": emg, "gyro": gyro, "mmg": mmg, "other": other}
     wanted: dict[str, Any] = {role: _listed(names) for role, names in inputs.items()}
-    first = next(iter(subjects.values()))[0]
-    chosen = Roles.resolve(first, target=target, **wanted)
-    target = wanted["target"] = chosen.target
+    chosen = Roles.resolve(next(iter(subjects.values()))[0], target=target, **wanted)
+    wanted["target"] = chosen.target
     subjects = {name: _used(trials, wanted) for name, trials in subjects.items()}
-    held = {} if test is None else as_subjects(test)
-    specifications = {c.label: describe(c.recipe, full=True) for c in candidates}
-    if test is None:
-        split = default_split(subjects) if split is None else split
-        divided = make_folds(subjects, target=target, split=split, folds=folds, gap=gap)
-    elif split is None and gap is None:
-        split, divided = "given", list(_given_folds(subjects, held, wanted))
-    else:
-        raise InvalidValueError("test= says what is tested, so leave out split and gap.")
+    held = {} if test is None else of_subjects("test", test, subjects)
+    used = {name: _used([subjects[name][0], *trials], wanted)[1:] for name, trials in held.items()}
     calibration = None if adapt is None else as_adapt(adapt, list(subjects))
-    if calibration is not None:
-        divided = [
-            with_calibration(f, calibration, Roles.resolve(f.train[0], **wanted)) for f in divided
-        ]
-    spoilt = None if fault_channels is None else _listed(fault_channels)
-    entries, batches = list[dict[str, Any]](), list[Batch]()
-    for fold, scored in _testable(divided, chosen.targets):
-        roles = Roles.resolve(fold.train[0], **wanted)
-        empty = Batch(fold, roles, scored, {}, _conditions(fold, roles, kinds, spoilt), seed)
-        keys = _keys(empty, specifications)
-        entries += [_entry(empty, c, key) for c, key in zip(candidates, keys, strict=True)]
-        batches += _batches(empty, candidates, keys)
+    negated = as_negated(negate, subjects, chosen.targets)
+    people = People(subjects, used, calibration if isinstance(calibration, Mapping) else {})
+    people = people.negated(negated)
+    mvc = _mvc_trials(normalise, subjects)
+
+    if split is None:
+        split = "given" if held else default_split(subjects)
+    seconds = calibration if isinstance(calibration, float) else None
+    divide = partial(_divided, wanted=wanted, split=split, folds=folds, gap=gap, adapt=seconds)
+    divided = divide(people)
+    _warn_of_reuse(divided, wanted)
+    notes = sign_notes(people.recordings, chosen) if split == "subject" else []
+    for note in notes:
+        warn(note)
+
+    # NormaliseMVC would learn one scale for everybody, so such a recipe gets each person's own.
+    normalised = [
+        candidate.label
+        for candidate in candidates
+        if normalise is not None or (split == "subject" and learns_mvc(candidate.recipe))
+    ]
+    scaled = divided
+    if normalised:
+        own = {name: Roles.resolve(trials[0], **wanted) for name, trials in subjects.items()}
+        scaled = divide(people.normalised(own, mvc))
+
+    entries: list[dict[str, Any]] = []
+    batches: list[Batch] = []
+    for *ways, scored in zip(divided, scaled, _scored(divided, chosen.targets), strict=True):
+        for fold, is_scaled in zip(ways, (False, True), strict=True):
+            group = [c for c in candidates if (c.label in normalised) == is_scaled]
+            if scored and group:
+                roles = Roles.resolve(fold.train[0], **wanted)
+                conditions = _conditions(fold, roles, kinds, spoilt)
+                empty = Batch(fold, roles, scored, {}, conditions, seed)
+                keys = _keys(empty, group)
+                entries += [_entry(empty, c, key) for c, key in zip(group, keys, strict=True)]
+                batches += _batches(empty, group, keys)
+
     names = list(chosen.targets)
     units = [batches[0].fold.train[0][name].unit for name in names]
+    gaps = [margin for fold in divided for margin in fold.gaps]
     settings = {
         "title": title or f"Estimating {in_words(names)}",
         "target": names if chosen.several else names[0],
         "unit": units if chosen.several else units[0],
         "inputs": list(dict.fromkeys(name for batch in batches for name in batch.roles.inputs)),
         "split": split,
-        "gap": gap,
-        "adapt": "recordings" if isinstance(calibration, Mapping) else calibration,
+        "folds": int(folds) if split in ("trial", "block") else None,
+        "gap": float(min(gaps)) if gaps else None,
+        "longest_gap": float(max(gaps)) if gaps else None,
+        "adapt": "recordings" if people.calibration else seconds,
+        "normalise": "recordings" if mvc else normalise,
+        "normalised": normalised,
+        "negated": negated,
         "faults": kinds,
         "seed": seed,
-        "recipes": specifications,
+        "recipes": {c.label: describe(c.recipe, full=True) for c in candidates},
         "recordings": _notes([subjects, held]),
+        "notes": notes,
     }
     return Plan(Index(settings, entries), batches)
 
 
-def in_words(targets: Sequence[str]) -> str:
-    """Return a few targets' names, or how many there are.
+def in_words(names: Sequence[str], kind: str = "targets") -> str:
+    """Return a few names, or how many there are.
 
     Examples
     --------
     >>> in_words(["hip", "knee", "ankle"])
     'hip, knee and ankle'
     """
-    if len(targets) > _MOST_NAMED:
-        return f"{len(targets)} targets"
-    return " and ".join(filter(None, [", ".join(targets[:-1]), targets[-1]]))
+    return f"{len(names)} {kind}" if len(names) > _MOST_NAMED else joined(names)
+
+
+def joined(names: Sequence[str]) -> str:
+    """Return every name, with commas and a last "and"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _listed(names: Names | None) -> list[str]:
@@ -158,28 +205,63 @@ def _notes(groups: Sequence[Mapping[str, Sequence[Recording]]]) -> dict[str, lis
     }
 
 
-def _given_folds(
-    train: Mapping[str, Sequence[Recording]],
-    test: Mapping[str, Sequence[Recording]],
-    wanted: Mapping[str, Any],
-) -> Iterator[Fold]:
-    if set(train) != set(test):
+def _mvc_trials(normalise: str | Subjects | None, subjects: Trials) -> Trials | None:
+    if isinstance(normalise, str | bool) and normalise != PEAK:
         raise InvalidValueError(
-            f"The recordings are of the subjects {list(train)}, but test= of {list(test)}. "
-            "Name the same in both."
+            f'normalise must be "peak" or each subject\'s MVC trials, not {normalise!r}.'
         )
-    for name, trials in train.items():
-        yield Fold(name, 1, tuple(trials), tuple(_used([trials[0], *test[name]], wanted)[1:]))
+    if normalise is None or isinstance(normalise, str):
+        return None
+    return of_subjects("normalise", normalise, subjects)
 
 
-def _testable(folds: Sequence[Fold], targets: Sequence[str]) -> list[tuple[Fold, tuple[str, ...]]]:
-    """Pair folds with the targets that have a normalised score there, and drop those with none."""
-    pairs = [
-        (fold, tuple(name for name in targets if _varies(*(trial[name] for trial in fold.test))))
+def _divided(
+    people: People,
+    *,
+    wanted: Mapping[str, Any],
+    split: str,
+    folds: int,
+    gap: float | None,
+    adapt: float | None,
+) -> list[Fold]:
+    if people.test:
+        divided = [
+            Fold(name, 1, tuple(trials), tuple(people.test[name]))
+            for name, trials in people.recordings.items()
+        ]
+    else:
+        target = wanted["target"]
+        divided = make_folds(people.recordings, target=target, split=split, folds=folds, gap=gap)
+    calibration = people.calibration or adapt
+    if calibration is None:
+        return divided
+    return [with_calibration(f, calibration, Roles.resolve(f.train[0], **wanted)) for f in divided]
+
+
+def _warn_of_reuse(folds: Sequence[Fold], wanted: Mapping[str, Any]) -> None:
+    for fold in folds:
+        # By their inputs, since a test's target may have been blanked where it calibrates.
+        inputs = Roles.resolve(fold.train[0], **wanted).inputs
+        trained = {data_digest(trial.select(inputs)) for trial in fold.train}
+        if any(data_digest(trial.select(inputs)) in trained for trial in fold.test):
+            warn(
+                f"A test trial of {fold.subject!r} is also trained on, so its scores are too good. "
+                "Pass each recording once."
+            )
+
+
+def _scored(folds: Sequence[Fold], targets: Sequence[str]) -> list[tuple[str, ...]]:
+    """Return, for each fold, the targets that have a normalised score there."""
+    scored = [
+        tuple(name for name in targets if _varies(*(trial[name] for trial in fold.test)))
         for fold in folds
     ]
     for name in targets:
-        dropped = [f"fold {f.number} of {f.subject!r}" for f, scored in pairs if name not in scored]
+        dropped = [
+            f"fold {fold.number} of {fold.subject!r}"
+            for fold, names in zip(folds, scored, strict=True)
+            if name not in names
+        ]
         if len(dropped) == len(folds):
             raise InvalidValueError(
                 f"The target {name!r} is constant or NaN in every test. Check that it is the right "
@@ -187,7 +269,7 @@ def _testable(folds: Sequence[Fold], targets: Sequence[str]) -> list[tuple[Fold,
             )
         if dropped:
             warn(f"Left out, since {name!r} is constant or NaN there: {', '.join(dropped)}.")
-    return [(fold, scored) for fold, scored in pairs if scored]
+    return scored
 
 
 def _conditions(
@@ -209,20 +291,13 @@ def _varies(*signals: Signal) -> bool:
     return True
 
 
-def _keys(batch: Batch, specifications: Mapping[str, str]) -> list[str]:
+def _keys(batch: Batch, candidates: Sequence[Candidate]) -> list[str]:
     """Return a key a cell, which changes with anything that could change its scores."""
     fold = batch.fold
     parts = fold.train, fold.test, fold.calibration
     digests = [[data_digest(trial) for trial in part] for part in parts]
-    # By their inputs, since a test's target may have been blanked where it calibrates.
-    train, test = ({data_digest(t.select(batch.roles.inputs)) for t in part} for part in parts[:2])
-    if train & test:
-        warn(
-            f"A test trial of {fold.subject!r} is also trained on, so its scores are too good. "
-            "Pass each recording once."
-        )
     shared = digest(code_version(), digests, batch.roles, batch.faults, batch.seed)
-    return [digest(shared, label, specification) for label, specification in specifications.items()]
+    return [digest(shared, c.label, describe(c.recipe, full=True)) for c in candidates]
 
 
 def _entry(batch: Batch, candidate: Candidate, key: str) -> dict[str, Any]:

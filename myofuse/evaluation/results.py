@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
@@ -10,20 +11,26 @@ import pandas as pd
 
 from myofuse.evaluation.candidates import BASELINE, FACTORS
 from myofuse.evaluation.cells import FUSED, NO_FAULT, Cell, Trace
-from myofuse.evaluation.significance import holm, mahalanobis_test, paired_t_test
+from myofuse.evaluation.significance import SIGNIFICANCE, holm, mahalanobis_test, t_test
 from myofuse.evaluation.store import Index
 from myofuse.model.metrics import HIGHER_IS_BETTER, METRICS
 from myofuse.signals.arrays import Array, one_of
 from myofuse.signals.errors import InvalidValueError, UnknownNameError
 from myofuse.signals.recording import Recording
 from myofuse.signals.signal import Signal
+from myofuse.signals.units import same_unit
 
-SIGNIFICANCE = 0.05
 ALL_TARGETS = "(all)"
 IN_TARGET_UNIT = ("rmse", "max_error")
 _ROW = ["recipe", "member", "fault"]
 _FOLD = ["subject", "fold"]
-_TEST_COLUMNS = ["recipe", "against", "difference", "pairs", "p", "p_holm", "significant"]
+_STATISTICS = ["mean", "sd", "low", "high", "t", "df", "p", "effect_size"]
+_OF_DIFFERENCES = {"mean": "difference", "low": "difference_low", "high": "difference_high"}
+_TEST_COLUMNS = [
+    *("recipe", "against", "difference", "pairs", "p", "p_holm", "significant"),
+    *("mahalanobis", "mahalanobis_threshold"),
+    *("difference_low", "difference_high", "t", "df", "effect_size"),
+]
 
 
 class Results:
@@ -54,6 +61,7 @@ class Results:
         Each metric has its mean over the folds, and its standard deviation in a column that ends
         in ``_sd``. If a fold failed, the mean is NaN and ``error`` says why, so that no recipe
         gains by skipping hard folds. ``fit_seconds`` is the median processor time of a fit.
+        Metrics that have a unit are NaN if the subjects' targets are in different units.
         """
         if self._several:
             return _stacked({name: own.table for name, own in self._each_target.items()})
@@ -108,6 +116,38 @@ class Results:
         order = np.lexsort([parts["nrmse"], [FACTORS.index(factor) for factor in factors]])
         return parts.iloc[order].reset_index(drop=True)
 
+    def by_subject(self, *, metric: str = "nrmse", fault: str = NO_FAULT) -> pd.DataFrame:
+        """Return a row a subject and a column a recipe, with the mean over that subject's folds.
+
+        The options are those of `tests`. With several targets it is also the mean over them.
+        """
+        by_fold = self._folds(metric, fault)
+        subjects = dict.fromkeys(entry["subject"] for entry, _ in self._cells)
+        means = [by_fold.loc[subject].mean(skipna=False) for subject in subjects]
+        return pd.DataFrame(means, index=pd.Index(list(subjects), name="subject"))
+
+    def means(self, *, metric: str = "nrmse", fault: str = NO_FAULT) -> pd.DataFrame:
+        """Return each recipe's ``mean`` and ``sd``, and a 95 % interval from ``low`` to ``high``.
+
+        They are over the ``n`` units that `tests` pairs, with the same widening: subjects, or the
+        folds of a single one. So subjects count alike here, where `ranking` counts folds alike.
+        The best recipe comes first. With several targets, each score is the mean over them.
+        """
+        pairs, overlap = self._pairs(metric, fault)
+        means = _t_tests(pairs, overlap)[["recipe", "mean", "sd", "low", "high"]]
+        ascending = metric not in HIGHER_IS_BETTER
+        means = means.sort_values("mean", ascending=ascending, kind="stable", ignore_index=True)
+        return means.assign(n=len(pairs))
+
+    def objections(self) -> pd.DataFrame:
+        """Return what `Model.check` says against each test: subject, fold, recipe and objection."""
+        rows = [
+            (entry["subject"], entry["fold"], entry["recipe"], objection)
+            for entry, cell in self._cells
+            for objection in cell.objections
+        ]
+        return pd.DataFrame(rows, columns=[*_FOLD, "recipe", "objection"])
+
     def tests(
         self, *, against: str = BASELINE, metric: str = "nrmse", fault: str = NO_FAULT
     ) -> pd.DataFrame:
@@ -132,9 +172,12 @@ class Results:
             A row a recipe, best first: its mean ``difference`` from `against`, the number of
             ``pairs``, ``p``, ``p_holm`` after Holm's correction, and whether that is
             ``significant`` at 5 %. ``mahalanobis`` and ``mahalanobis_threshold`` are those of
-            `mahalanobis_test`, and NaN unless every subject has several folds. With a list of
-            targets, the tests of the mean over them come first, as the target ``"(all)"``. Each
-            target's follow, corrected together.
+            `mahalanobis_test`, and NaN unless every subject has several folds.
+            ``difference_low`` and ``difference_high`` bound the difference's 95 % interval, which
+            is not corrected for the number of tests. ``t`` has ``df`` degrees of freedom, and
+            ``effect_size`` is Cohen's d_z: the mean of the pairs' differences over their SD. With
+            a list of targets, the tests of the mean over them come first, as the target
+            ``"(all)"``. Each target's follow, corrected together.
         """
         overall = self._tests(against, metric, fault)
         if not self._several:
@@ -182,30 +225,52 @@ class Results:
             [self._labelled({t.target: _signal(t, t.estimate) for t in trial}) for trial in trials],
         )
 
+    def _descriptions(self, recipe: str) -> list[str]:
+        """Return the Methods of a recipe's fit in each fold. Older stores have none."""
+        return [c.methods for entry, c in self._cells if entry["recipe"] == recipe and c.methods]
+
     def _labelled(self, signals: Mapping[str, Signal]) -> Signal | Recording:
         return Recording(signals) if self._several else next(iter(signals.values()))
 
     def _tests(self, against: str, metric: str, fault: str) -> pd.DataFrame:
-        one_of("metric", metric, list(METRICS))
         one_of("recipe", against, list(self._index.settings["recipes"]))
-        by_fold = self._fused(self._by_fold, fault).pivot(index=_FOLD, columns="recipe")[metric]
-        by_fold = by_fold.reindex(columns=list(self._index.settings["recipes"])).astype(float)
-        subjects = [folds for _, folds in by_fold.groupby("subject")]
-        pairs = by_fold
-        if len(subjects) > 1:
-            pairs = pd.DataFrame([folds.mean(skipna=False) for folds in subjects])
-        shared = len(subjects) == 1 or self._index.settings["split"] == "subject"
-        overlap = 1 / max(len(pairs) - 1, 1) if shared else 0
+        by_fold = self._folds(metric, fault)
+        pairs, overlap = self._pairs(metric, fault)
         differences = pairs.drop(columns=against).sub(pairs[against], axis="index")
-        p = np.array([paired_t_test(d.to_numpy(), overlap=overlap) for _, d in differences.items()])
+        tests = _t_tests(differences, overlap).rename(columns=_OF_DIFFERENCES)
+        tests["against"] = against
+        tests["pairs"] = len(pairs)
+        tests["p_holm"] = holm(tests["p"].to_numpy(float))
+        tests["significant"] = tests["p_holm"] < SIGNIFICANCE
+        subjects = [folds for _, folds in by_fold.groupby("subject")]
         distances = [_mahalanobis(subjects, recipe, against) for recipe in differences]
-        corrected, means = holm(p), differences.mean(skipna=False).to_numpy()
-        columns = [list(differences), against, means, len(pairs), p, corrected]
-        columns.append(corrected < SIGNIFICANCE)
-        tests = pd.DataFrame(dict(zip(_TEST_COLUMNS, columns, strict=True)))
         tests[["mahalanobis", "mahalanobis_threshold"]] = np.reshape(distances, (-1, 2))
         ascending = metric not in HIGHER_IS_BETTER
-        return tests.sort_values("difference", ascending=ascending, ignore_index=True)
+        return tests[_TEST_COLUMNS].sort_values(
+            "difference", ascending=ascending, ignore_index=True
+        )
+
+    def _folds(self, metric: str, fault: str) -> pd.DataFrame:
+        """Return a row for each subject and fold, and a column a recipe."""
+        one_of("metric", metric, list(METRICS))
+        by_fold = self._fused(self._by_fold, fault).pivot(index=_FOLD, columns="recipe")[metric]
+        return by_fold.reindex(columns=list(self._index.settings["recipes"])).astype(float)
+
+    def _pairs(self, metric: str, fault: str) -> tuple[pd.DataFrame, float]:
+        """Return the units of every test and interval, and how far their training data overlap."""
+        pairs = self.by_subject(metric=metric, fault=fault)
+        shared = len(pairs) == 1 or self._index.settings["split"] == "subject"
+        if len(pairs) == 1:
+            pairs = self._folds(metric, fault)
+        if not self._one_unit and metric in IN_TARGET_UNIT:
+            pairs = pairs * np.nan
+        return pairs, 1 / max(len(pairs) - 1, 1) if shared else 0.0
+
+    @cached_property
+    def _one_unit(self) -> bool:
+        """Whether errors in the target's unit can be averaged over the folds."""
+        units = {trace.unit for _, cell in self._cells for trace in cell.traces}
+        return not self._several and all(same_unit(*pair) for pair in combinations(units, 2))
 
     @cached_property
     def _each_target(self) -> dict[str, Self]:
@@ -240,6 +305,8 @@ class Results:
     @cached_property
     def _table(self) -> pd.DataFrame:
         means = _means(self._by_fold, _ROW)
+        if not self._one_unit:
+            means[list(IN_TARGET_UNIT)] = np.nan
         folds = self._by_fold.groupby(_ROW, sort=False)
         spreads = folds[list(METRICS)].std().where(means.notna())
         rows = self._scores.groupby(_ROW, sort=False)
@@ -284,6 +351,12 @@ def _means(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """Return each group's mean metrics, NaN wherever one of its rows is."""
     groups = rows.groupby(by, sort=False)[list(METRICS)]
     return groups.mean().where(groups.count().eq(groups.size(), axis="index"))
+
+
+def _t_tests(pairs: pd.DataFrame, overlap: float) -> pd.DataFrame:
+    """Return a row of statistics for each recipe's column."""
+    rows = [t_test(values.to_numpy(float), overlap=overlap) for _, values in pairs.items()]
+    return pd.DataFrame(rows, columns=_STATISTICS).assign(recipe=list(pairs))
 
 
 def _first_text(texts: pd.Series) -> str:

@@ -1,5 +1,6 @@
 """Whether two methods differ by more than chance."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,8 @@ from scipy import stats
 
 from myofuse.signals.arrays import Array, as_vector, within
 from myofuse.signals.errors import InvalidValueError
+
+SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -75,23 +78,46 @@ def _moments(subjects: Sequence[ArrayLike]) -> tuple[Array, Array]:
     return np.array([v.mean() for v in vectors]), np.array([v.var(ddof=1) for v in vectors])
 
 
-def paired_t_test(differences: Array, *, overlap: float) -> float:
-    """Return the two-sided p-value that the mean of paired differences is zero.
+def t_test(values: Array, *, overlap: float) -> dict[str, float]:
+    """Return the mean of scores or of paired differences, and the test that it is zero.
 
     Parameters
     ----------
-    differences : ndarray, shape (pairs,)
+    values : ndarray, shape (n,)
     overlap : float
-        0 for independent pairs. For folds that share training data, the amount of test data over
-        that of training data, by which Nadeau and Bengio (2003, Mach. Learn.) widen the variance.
+        0 for independent values. For folds that share training data, the amount of test data over
+        that of training data, by which Nadeau and Bengio (2003, Mach. Learn.) widen the variance
+        of the mean from sd² / n to sd² (1 / n + overlap).
+
+    Returns
+    -------
+    dict
+        ``mean`` and ``sd``; ``low`` and ``high``, the mean's 95 % interval; ``t``, ``df`` and the
+        two-sided ``p``; and ``effect_size``, the mean over the SD. One value has only its mean.
     """
-    count = len(differences)
-    if count < 2 or not np.isfinite(differences).all():
-        return np.nan
-    mean, variance = differences.mean(), differences.var(ddof=1) * (1 / count + overlap)
-    if not variance:
-        return float(mean == 0)
-    return float(2 * stats.t(count - 1).sf(abs(mean) / np.sqrt(variance)))
+    count = len(values)
+    mean = float(values.mean())
+    sd = float(values.std(ddof=1)) if count > 1 else np.nan
+    error = sd * np.sqrt(1 / count + overlap)
+    margin = error * stats.t.ppf(1 - SIGNIFICANCE / 2, count - 1)
+    t = _ratio(mean, error)
+    return {
+        "mean": mean,
+        "sd": sd,
+        "low": mean - margin,
+        "high": mean + margin,
+        "t": t,
+        "df": count - 1,
+        "p": float(2 * stats.t.sf(abs(t), count - 1)),
+        "effect_size": _ratio(mean, sd),
+    }
+
+
+def _ratio(mean: float, spread: float) -> float:
+    """Values that are all the same differ from zero for certain, unless they are zero."""
+    if spread == 0:
+        return math.copysign(math.inf, mean) if mean else 0.0
+    return float(mean / spread)
 
 
 def holm(p_values: Array) -> Array:

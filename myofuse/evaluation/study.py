@@ -9,6 +9,7 @@ from string import Template
 from typing import Any, TypeAlias
 
 from myofuse.evaluation.parts import build_grid, build_recipe
+from myofuse.evaluation.people import PEAK
 from myofuse.evaluation.plan import Plan, make_plan
 from myofuse.evaluation.toml import BACKSLASHES, read_toml
 from myofuse.io.reading import read
@@ -34,6 +35,8 @@ _KEYS: dict[str, tuple[tuple[type, ...], str]] = {
     "subjects": _FILES,
     "test": _FILES,
     "adapt": ((int, float, dict, str, list), "seconds, or each subject's files"),
+    "normalise": ((dict, str, list), '"peak", or each subject\'s MVC files'),
+    "negate": ((dict, str, list), "a list of subjects, or a table of their targets"),
     "aliases": ((dict,), "a table"),
     "rate": _NUMBER,
     "offset": _NUMBER,
@@ -137,14 +140,16 @@ def _study(content: dict[str, Any], file: Path) -> Study:
     output = file.parent / f"{file.stem}-results"
     if "output" in options:
         output = file.parent / _expanded(options.pop("output"))
-    files, set_aside = _subjects("subjects", options.pop("subjects"), file.parent), {}
-    for key in ("test", "adapt"):
-        if isinstance(options.get(key), _FILES[0]):
+    files = _subjects("subjects", options.pop("subjects"), file.parent)
+    set_aside = {}
+    for key in ("test", "adapt", "normalise"):
+        if isinstance(options.get(key), _FILES[0]) and (key, options[key]) != ("normalise", PEAK):
             set_aside[key] = _set_aside(key, options.pop(key), files, file.parent)
     aliases = {
         new: _texts(f"aliases.{new}", old) for new, old in options.pop("aliases", {}).items()
     }
-    rate, offset = options.pop("rate", None), options.pop("offset", 0.0)
+    rate = options.pop("rate", None)
+    offset = options.pop("offset", 0.0)
     recipes: list[Any] = [build_recipe(entry) for entry in options.pop("recipes", [])]
     grids = options.pop("grid", [])
     recipes += [build_grid(grid) for grid in (grids if isinstance(grids, list) else [grids])]

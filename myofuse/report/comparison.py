@@ -8,8 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from myofuse.evaluation.candidates import RecipeChoice
+from myofuse.evaluation.candidates import BASELINE, RecipeChoice
 from myofuse.evaluation.folds import Subjects
+from myofuse.evaluation.people import Negate
 from myofuse.evaluation.plan import make_plan
 from myofuse.evaluation.results import Results
 from myofuse.evaluation.store import Store
@@ -18,7 +19,9 @@ from myofuse.io.tables import write_table
 from myofuse.model.model import Model
 from myofuse.model.roles import Names
 from myofuse.report import page, wording
+from myofuse.report.comparison_methods import describe_comparison
 from myofuse.report.comparison_plots import TOP
+from myofuse.report.paper_tables import latex_tables
 from myofuse.signals.errors import FileAccessError, warn
 from myofuse.signals.files import PathLike, atomic_write
 from myofuse.signals.signal import Signal
@@ -43,12 +46,28 @@ class Comparison(Results):
         """Which recipe did best, by how much, and whether that could be chance."""
         return " ".join(wording.verdict(self))
 
+    def methods(self) -> str:
+        """Return the Methods of a paper: data, split, statistics, recipes, versions and references.
+
+        It is written from the settings and from the models that were fitted, so it says what ran.
+        The statistics that it describes are those of `means` and `tests` with their defaults.
+        """
+        return describe_comparison(self)
+
+    def to_latex(self, *, metric: str = "nrmse", against: str = BASELINE) -> str:
+        """Return `means`, `tests` and `by_subject` as LaTeX tables, which need ``booktabs``.
+
+        The options are those of `tests`.
+        """
+        return latex_tables(self, metric, against)
+
     def to_html(
         self,
         path: PathLike,
         *,
         model: Model | None = None,
         recording: Mapping[str, Signal] | None = None,
+        mahalanobis: bool = False,
     ) -> None:
         """Write the report: one file that needs no network, with the verdict first.
 
@@ -60,23 +79,33 @@ class Comparison(Results):
             Adds a section on this model: its summary, and the plots that apply to it.
         recording : Recording, optional
             A trial that `model` never saw, for its residual checks and the sensors' health.
+        mahalanobis : bool
+            Whether the tests show the distance of Delis et al. (2009) too.
         """
-        html = page.render_report(self, model, recording)
-        with atomic_write(path) as draft:
-            draft.write_text(html, "utf-8")
+        _write_text(path, page.render_report(self, model, recording, mahalanobis=mahalanobis))
 
     def write(self, folder: PathLike) -> None:
-        """Write report.html to a folder, and table.csv, scores.csv and tests.csv beside it.
+        """Write report.html, methods.txt and tables.tex to a folder, and the tables as CSV.
 
-        A list of targets adds ranking.csv. A table that another program holds open is written
-        under a numbered name, with a warning.
+        Those are table.csv, scores.csv, tests.csv, means.csv and by_subject.csv, and with a list
+        of targets ranking.csv. One that another program holds open is written under a numbered
+        name, with a warning.
         """
-        self.to_html(Path(folder) / REPORT_NAME)
-        tables = {"table": self.table, "scores": self.scores, "tests": self.tests()}
+        folder = Path(folder).expanduser()
+        self.to_html(folder / REPORT_NAME)
+        _write_text(folder / "methods.txt", self.methods() + "\n")
+        _write_text(folder / "tables.tex", self.to_latex())
+        tables = {
+            "table": self.table,
+            "scores": self.scores,
+            "tests": self.tests(),
+            "means": self.means(),
+            "by_subject": self.by_subject().reset_index(allow_duplicates=True),
+        }
         if self._several:
             tables["ranking"] = self.ranking()
         for name, table in tables.items():
-            _write_or_set_beside(Path(folder).expanduser() / f"{name}.csv", table)
+            _write_or_set_beside(folder / f"{name}.csv", table)
 
     def __repr__(self) -> str:
         tables = [
@@ -95,6 +124,11 @@ class Comparison(Results):
 
     def _repr_html_(self) -> str:
         return page.render_summary(self)
+
+
+def _write_text(path: PathLike, text: str) -> None:
+    with atomic_write(path) as draft:
+        draft.write_text(text, "utf-8")
 
 
 def _write_or_set_beside(path: Path, table: pd.DataFrame) -> None:
@@ -123,6 +157,8 @@ def compare(
     gap: float | None = None,
     test: Subjects | None = None,
     adapt: float | Subjects | None = None,
+    normalise: str | Subjects | None = None,
+    negate: Negate = (),
     faults: Names = (),
     fault_channels: Names | None = None,
     seed: int = 0,
@@ -147,13 +183,20 @@ def compare(
     folds : int
         The blocks of a trial, or the most folds of trials.
     gap : float, optional
-        What is held out, as for `myofuse.evaluation.make_folds`. By default, whole trials if
-        every subject has several, and otherwise contiguous blocks.
+        Seconds on either side of a test block that are not trained on. By default 1 s, or a
+        quarter of a block if that is less.
     test : Recording, list of Recording, or dict of str to either, optional
         Fit on all of `recordings` and test on these, in place of cross-validation.
     adapt : float, or recordings as for `test`, optional
         Score each recipe a second time, after `Model.adapt` on the first so many seconds of each
         test, or on these recordings. Neither is scored on those samples, or within 1 s of them.
+    normalise : "peak", or recordings as for `test`, optional
+        Divide each subject's EMG and MMG by their peaks, as `myofuse.normalise` does: in that
+        subject's own recordings, or in these MVC trials. Targets are never scaled. Without it, a
+        split by subject still does this for a recipe that holds ``NormaliseMVC()``.
+    negate : list of str, or dict of str to str or list of str
+        The subjects whose target was recorded with the other sign. With several targets, a dict
+        of each such subject's targets. A split by subject warns of any whose sign still differs.
     faults : str or list of str
         Kinds from `myofuse.datasets.inject_fault`. Each model is tested again with each kind on
         each channel in turn, from a third of the way through every test trial.
@@ -188,6 +231,8 @@ def compare(
         gap=gap,
         test=test,
         adapt=adapt,
+        normalise=normalise,
+        negate=negate,
         faults=faults,
         fault_channels=fault_channels,
         seed=seed,

@@ -8,8 +8,8 @@ import numpy as np
 
 from myofuse.evaluation.candidates import BASELINE
 from myofuse.evaluation.cells import FUSED, NO_FAULT
-from myofuse.evaluation.results import IN_TARGET_UNIT, Results
-from myofuse.model.metrics import HIGHER_IS_BETTER, METRICS
+from myofuse.evaluation.results import Results
+from myofuse.model.metrics import HIGHER_IS_BETTER
 from myofuse.report.canvas import (
     COLOURS,
     GREY,
@@ -18,25 +18,15 @@ from myofuse.report.canvas import (
     panel,
     rows_height,
     shortened,
-    with_unit,
 )
-from myofuse.report.wording import several
-from myofuse.signals.arrays import one_of, whole
+from myofuse.report.wording import metric_name, shown_recipes
+from myofuse.signals.arrays import whole
 from myofuse.signals.errors import InvalidValueError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 TOP = 15
-_TITLES = {
-    "r": "Correlation r",
-    "rmse": "RMSE",
-    "nrmse": "RMSE / SD",
-    "r2": "R²",
-    "fit_percent": "Fit [%]",
-    "relative_error": "Relative error [%]",
-    "max_error": "Largest error",
-}
 
 
 def plot_comparison(
@@ -62,8 +52,11 @@ def plot_comparison(
     ax : Axes, optional
         Where to draw; a new figure by default.
     """
-    title, ascending = _title(result, metric), metric not in HIGHER_IS_BETTER
+    title = _title(result, metric)
+    labels = shown_recipes(result)
+    ascending = metric not in HIGHER_IS_BETTER
     ranked = result.ranking(fault=fault).sort_values(metric, ascending=ascending, kind="stable")
+    ranked = ranked[ranked["recipe"].isin(labels)]
     shown = ranked[(np.arange(len(ranked)) < whole("top", top)) | (ranked["recipe"] == BASELINE)]
     scores = result.scores
     scores = scores[(scores["member"] == FUSED) & (scores["fault"] == fault)]
@@ -90,7 +83,7 @@ def plot_comparison(
         ax.text(0.01, row, "no score", transform=ax.get_yaxis_transform(), va="center", color=INK)
     for baseline in shown.loc[shown["recipe"] == BASELINE, metric].dropna():
         ax.axvline(baseline, color=INK, linewidth=0.8, linestyle="--", label="baseline")
-    ax.set_yticks(rows, map(shortened, shown["recipe"]))
+    ax.set_yticks(rows, [shortened(labels[recipe]) for recipe in shown["recipe"]])
     ax.set_ylim(len(shown) - 0.5, -0.5)
     return finish(ax, grid="x", legend=True, xlabel=title)
 
@@ -124,11 +117,5 @@ def plot_grid(
 
 
 def _title(result: Results, metric: str) -> str:
-    has_unit = one_of("metric", metric, list(METRICS)) in IN_TARGET_UNIT
-    if has_unit and several(result):
-        raise InvalidValueError(
-            f"{metric} is in each target's own unit, so it has no mean over them. "
-            f"Pass result.for_target({result.targets[0]!r})."
-        )
-    name = with_unit(_TITLES[metric], result.settings["unit"] if has_unit else "")
-    return f"{name} ({'higher' if metric in HIGHER_IS_BETTER else 'lower'} is better)"
+    better = "higher" if metric in HIGHER_IS_BETTER else "lower"
+    return f"{metric_name(result, metric)} ({better} is better)"

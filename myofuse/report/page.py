@@ -16,8 +16,9 @@ from myofuse.evaluation.cells import FUSED, NO_FAULT
 from myofuse.evaluation.folds import measured_span
 from myofuse.evaluation.results import Results
 from myofuse.model.model import Model
-from myofuse.report import anatomy, model_plots, wording
+from myofuse.report import anatomy, model_plots, paper_tables, wording
 from myofuse.report.canvas import MOST_TARGETS, WIDTH, rows_height, with_unit
+from myofuse.report.comparison_methods import describe_comparison
 from myofuse.report.comparison_plots import TOP, plot_comparison, plot_grid
 from myofuse.report.signal_plots import estimates_height, plot_estimate, plot_health
 from myofuse.signals.errors import InvalidTypeError, InvalidValueError
@@ -40,28 +41,42 @@ class _Picture:
 
 
 def render_report(
-    result: Results, model: Model | None, recording: Mapping[str, Signal] | None
+    result: Results,
+    model: Model | None,
+    recording: Mapping[str, Signal] | None,
+    *,
+    mahalanobis: bool,
 ) -> str:
     """Return the whole page."""
     if model is None and recording is not None:
         raise InvalidValueError("recording= is for checking a model. Pass model= too.")
     if model is not None and not isinstance(model, Model):
         raise InvalidTypeError(f"model must come from mf.fit or mf.load, not {model!r}.")
-    settings, best, several = result.settings, result.best, wording.several(result)
+    settings = result.settings
+    best = result.best
+    several = wording.several(result)
     grid = result.ranking().query("filter != ''").drop_duplicates(["model", "fusion"])
-    effects, context = wording.effect_table(result), _summary(result)
+    effects = wording.effect_table(result)
+    context = _summary(result)
     height = rows_height(len(context["ranking"].rows))
     context |= {
         "settings": settings,
         "target_names": result.targets,
-        "simulated": [name for name in settings["recordings"] if "simulated" in name.casefold()],
+        "simulated": wording.simulated(result),
         "scores": _picture("Held-out error of each recipe.", plot_comparison, height, result),
         "everything": wording.ranking_table(result),
         "effects": effects,
         "grid": effects.rows
         and _picture("Mean error of each combination.", plot_grid, rows_height(len(grid)), result),
-        "tests": wording.significance_table(result),
-        "disagreements": wording.disagreements(result),
+        "ties": wording.ties(result),
+        "pairs": wording.pairs(result),
+        "means": paper_tables.means_table(result, top=TOP),
+        "subjects": paper_tables.subject_table(result),
+        "tests": paper_tables.significance_table(result, mahalanobis=mahalanobis),
+        "mahalanobis": mahalanobis,
+        "disagreements": paper_tables.disagreements(result) if mahalanobis else [],
+        "objections": wording.objection_table(result),
+        "methods": describe_comparison(result).split("\n\n"),
         "faults": wording.fault_table(result),
         "warnings": wording.trouble_table(result, "warnings"),
         "best": best,

@@ -9,11 +9,24 @@ import pandas as pd
 from myofuse.evaluation.candidates import ADAPTED, BASELINE, FACTORS
 from myofuse.evaluation.cells import FUSED, NO_FAULT
 from myofuse.evaluation.plan import in_words
-from myofuse.evaluation.results import ALL_TARGETS, Results
+from myofuse.evaluation.results import ALL_TARGETS, IN_TARGET_UNIT, Results
+from myofuse.model.metrics import METRICS
 from myofuse.report.canvas import with_unit
+from myofuse.signals.arrays import one_of
+from myofuse.signals.errors import InvalidValueError
 
-_BLANK = "–"
+BLANK = "–"
 _MOST_COLUMNS = 3
+_TIE_PLACES = 9  # beyond them, scores differ only by rounding
+_METRICS = {
+    "r": "Correlation r",
+    "rmse": "RMSE",
+    "nrmse": "RMSE / SD",
+    "r2": "R²",
+    "fit_percent": "Fit [%]",
+    "relative_error": "Relative error [%]",
+    "max_error": "Largest error",
+}
 _SPLITS = {
     "trial": "cross-validated by trial",
     "subject": "cross-validated by leaving out one subject at a time",
@@ -46,17 +59,18 @@ def verdict(result: Results) -> list[str]:
     lacking = len(ranked) - len(scored)
     if not scored:
         return [f"No recipe has a score. The first reason: {ranked['error'].iloc[0]}"]
-    best, tests = scored[0], _overall_tests(result).set_index("recipe")
+    best, tests = scored[0], overall_tests(result).set_index("recipe")
     claim = "has the lowest held-out error:" if len(scored) > 1 else "has a held-out error of"
     count = len(result.targets)
     averaged = f", on average over {count} targets" if count > 1 else ""
     sentences = [
         f"{best['recipe']} {claim} {_spread(best, 'nrmse')} of the target's standard deviation"
-        f"{averaged} (r = {_number(best['r'], 3)})."
+        f"{averaged} (r = {number(best['r'], 3)})."
     ]
     baseline = next((row for row in scored if row["recipe"] == BASELINE), None)
     if best["nrmse"] >= 1:
         sentences.append("That is no better than guessing the target's mean.")
+    sentences += _across_people(result.settings, best["nrmse"])
     if baseline is not None and baseline is not best:
         gain = 100 * (1 - best["nrmse"] / baseline["nrmse"]) if baseline["nrmse"] else 0
         sentences += [
@@ -74,7 +88,7 @@ def verdict(result: Results) -> list[str]:
         other = f"; the best causal one is {live['recipe']} ({live['nrmse']:.3f})" if live else ""
         sentences.append(f"That recipe looks ahead, so it cannot run live{other}.")
     if lacking:
-        sentences.append(f"No score for {_count(lacking, 'recipe')}: see the reasons.")
+        sentences.append(f"No score for {counted(lacking, 'recipe')}: see the reasons.")
     return sentences
 
 
@@ -88,22 +102,48 @@ def design(result: Results) -> str:
         source = "a calibration" if isinstance(adapt, str) else f"the first {adapt:g} s of the test"
         recipes, adapting = recipes // 2, f" Each is also adapted on {source}, which is not scored."
     return (
-        f"{_count(recipes, 'recipe')} for {in_words(result.targets)} from "
-        f"{_count(len(settings['inputs']), 'channel')} in "
-        f"{_count(len(settings['recordings']), 'recording')}{among}, "
-        f"{_SPLITS[settings['split']]} ({_count(len(folds), 'fold')}).{adapting}"
+        f"{counted(recipes, 'recipe')} for {in_words(result.targets)} from "
+        f"{counted(len(settings['inputs']), 'channel')} in "
+        f"{counted(len(settings['recordings']), 'recording')}{among}, "
+        f"{_SPLITS[settings['split']]} ({counted(len(folds), 'fold')}).{adapting}"
     )
+
+
+def ties(result: Results) -> dict[str, list[str]]:
+    """Return a grid's recipes that score alike in every fold and fault, under the first of them."""
+    scores = result.scores
+    grid = scores[(scores["filter"] != "") & (scores["member"] == FUSED)]
+    errors = grid.groupby("recipe")["nrmse"].agg(lambda own: tuple(own.round(_TIE_PLACES)))
+    alike: dict[tuple[float, ...], list[str]] = {}
+    for recipe in result.ranking().dropna(subset="nrmse")["recipe"]:
+        if recipe in errors:
+            alike.setdefault(errors[recipe], []).append(recipe)
+    return {first: others for first, *others in alike.values() if others}
+
+
+def shown_recipes(result: Results, top: int | None = None) -> dict[str, str]:
+    """Return the labels of the `top` recipes and of the baseline, best first, and a tie once."""
+    tied = ties(result)
+    hidden = {recipe for others in tied.values() for recipe in others}
+    distinct = [recipe for recipe in result.ranking()["recipe"] if recipe not in hidden]
+    return {
+        recipe: f"{recipe} (and {len(tied[recipe])} tied)" if recipe in tied else recipe
+        for recipe in [*distinct[:top], BASELINE]
+    }
 
 
 def ranking_table(result: Results, top: int | None = None) -> TextTable:
     """Return the fused scores of the `top` recipes, and of the baseline."""
-    ranked = result.ranking().to_dict("records")
-    shown = ranked[:top] + [
-        row for row in ranked[top or len(ranked) :] if row["recipe"] == BASELINE
-    ]
+    labels = shown_recipes(result, top)
     rows = [
-        [row["recipe"], *_scores(result, row), _number(row["fit_seconds"], 2), _yes(row["causal"])]
-        for row in shown
+        [
+            labels[row["recipe"]],
+            *_scores(result, row),
+            number(row["fit_seconds"], 2),
+            _yes(row["causal"]),
+        ]
+        for row in result.ranking().to_dict("records")
+        if row["recipe"] in labels
     ]
     return TextTable(["Recipe", *_score_header(result), "Fit [s]", "Causal"], rows)
 
@@ -112,7 +152,7 @@ def target_table(result: Results) -> TextTable:
     """Return each target's normalised RMSE under the best few recipes and the baseline."""
     if not several(result):
         return TextTable([], [])
-    recipes = [row[0] for row in ranking_table(result, _MOST_COLUMNS).rows]
+    recipes = list(shown_recipes(result, _MOST_COLUMNS))
     rows = []
     for name in result.targets:
         own = result.for_target(name).ranking().set_index("recipe").to_dict("index")
@@ -136,57 +176,22 @@ def effect_table(result: Results) -> TextTable:
     rivalled = [factor for factor in FACTORS if (effects["factor"] == factor).sum() > 1]
     rows = [
         [row["factor"], row["part"], str(row["recipes"])]
-        + [_number(row[name], 3) for name in ("nrmse", "r", "best_nrmse")]
+        + [number(row[name], 3) for name in ("nrmse", "r", "best_nrmse")]
         for row in effects[effects["factor"].isin(rivalled)].to_dict("records")
     ]
     header = ["Factor", "Part", "Recipes", "Mean RMSE / SD", "Mean r", "Best RMSE / SD"]
     return TextTable(header, rows, labels=2)
 
 
-def significance_table(result: Results) -> TextTable:
-    """Return the tests against the baseline that could be made."""
-    labels = ["target", "recipe"] if several(result) else ["recipe"]
-    rows = [
-        [
-            *(row[label] for label in labels),
-            f"{row['difference']:+.3f}",
-            _p(row["p"]),
-            _p(row["p_holm"]),
-            _yes(row["significant"]),
-            _distance(row["mahalanobis"], row["mahalanobis_threshold"]),
-        ]
-        for row in result.tests().dropna(subset="p").to_dict("records")
-    ]
-    header = ["Difference", "p", "p, corrected", "Significant (t-test)", "Mahalanobis d"]
-    return TextTable([*map(str.capitalize, labels), *header], rows, len(labels))
-
-
-def disagreements(result: Results) -> list[str]:
-    """Return why the t-test and the Mahalanobis test differ, for each way in which they do."""
-    tests = result.tests().dropna(subset=["p", "mahalanobis"])
-    distant, sentences = tests["mahalanobis"] > tests["mahalanobis_threshold"], []
-    if (distant & ~tests["significant"]).any():
-        sentences.append(
-            "Where d is over its limit but the t-test says no, go by the t-test. The Mahalanobis "
-            "test says yes too readily: it takes a few folds' scatter as exact, allows neither for "
-            "the training data that they share nor for the number of tests, and adds up the "
-            "subjects' differences whichever recipe they favour."
-        )
-    if (~distant & tests["significant"]).any():
-        sentences.append(
-            "Where the t-test says yes but d is within its limit, go by the t-test. It compares "
-            "the recipes on the same data, so it sees a steady gain that is small beside the "
-            "scatter between folds."
-        )
-    return sentences
-
-
 def fault_table(result: Results, top: int | None = None) -> TextTable:
     """Return each recipe's normalised RMSE without a fault, and under each."""
     faults = [NO_FAULT, *result.settings["faults"]]
     errors = [result.ranking(fault=fault).set_index("recipe")["nrmse"] for fault in faults]
-    recipes = [row[0] for row in ranking_table(result, top).rows] if len(faults) > 1 else []
-    rows = [[name, *(_number(e.get(name, math.nan), 3) for e in errors)] for name in recipes]
+    labels = shown_recipes(result, top) if len(faults) > 1 else {}
+    rows = [
+        [label, *(number(e.get(recipe, math.nan), 3) for e in errors)]
+        for recipe, label in labels.items()
+    ]
     return TextTable(["Recipe", "no fault", *faults[1:]], rows)
 
 
@@ -196,10 +201,10 @@ def file_table(scores: pd.DataFrame) -> TextTable:
         [
             row["file"],
             row["target"],
-            _number(row["nrmse"], 3),
-            f"{_number(row['rmse'], _decimals(row['rmse']))} {row['unit']}".strip(),
-            _number(row["r"], 3),
-            _number(row["r2"], 3),
+            number(row["nrmse"], 3),
+            f"{number(row['rmse'], decimals(row['rmse']))} {row['unit']}".strip(),
+            number(row["r"], 3),
+            number(row["r2"], 3),
         ]
         for row in scores.to_dict("records")
     ]
@@ -221,14 +226,70 @@ def trouble_table(result: Results, column: str) -> TextTable:
     return TextTable(["Recipe", "Reason" if column == "error" else "Warning", "Fits"], rows, 2)
 
 
+def objection_table(result: Results) -> TextTable:
+    """Return what `Model.check` says against the tests of the best recipe."""
+    found = result.objections()
+    own = found[found["recipe"] == result.best]
+    rows = [
+        [f"{row['subject']}, fold {row['fold']}", row["objection"]]
+        for row in own.to_dict("records")
+    ]
+    return TextTable(["Test", "Objection"], rows, labels=2)
+
+
 def several(result: Results) -> bool:
     """Return whether the targets were given as a list, so that the tables name them."""
     return not isinstance(result.settings["target"], str)
 
 
-def _overall_tests(result: Results) -> pd.DataFrame:
+def simulated(result: Results) -> bool:
+    """Return whether any recording says that it is simulated."""
+    return any("simulated" in name.casefold() for name in result.settings["recordings"])
+
+
+def pairs(result: Results) -> str:
+    """Return what the tests and intervals are over, such as "9 subjects"."""
+    subjects = len(result.by_subject())
+    if subjects > 1:
+        return counted(subjects, "subject")
+    return counted(result.scores["fold"].nunique(), "fold")
+
+
+def metric_name(result: Results, metric: str) -> str:
+    """Return a metric's name and unit, refusing one that has no mean."""
+    has_unit = one_of("metric", metric, list(METRICS)) in IN_TARGET_UNIT
+    if has_unit and several(result):
+        raise InvalidValueError(
+            f"{metric} is in each target's own unit, so it has no mean over them. "
+            f"Pass result.for_target({result.targets[0]!r})."
+        )
+    if has_unit and not result._one_unit:
+        raise InvalidValueError(
+            f"{metric} has no mean, since the subjects' targets are in different units. "
+            "Convert them to one."
+        )
+    return with_unit(_METRICS[metric], result.settings["unit"] if has_unit else "")
+
+
+def overall_tests(result: Results) -> pd.DataFrame:
+    """Return the tests against the baseline; with several targets, of the mean over them."""
     tests = result.tests()
     return tests[tests["target"] == ALL_TARGETS] if several(result) else tests
+
+
+def _across_people(settings: dict[str, Any], error: float) -> list[str]:
+    """Say what stands in the way of a model of several people, and what was done about it."""
+    sentences = list(settings.get("notes", ()))
+    normalised = settings.get("normalised")
+    if normalised and not settings["normalise"]:
+        sentences.append(
+            f"For {in_words(normalised, 'recipes')}, each subject's EMG was divided by its own "
+            "peak, since NormaliseMVC learns one scale for everybody. Before you fit such a model, "
+            "do likewise with mf.normalise."
+        )
+    if settings["split"] == "subject" and error >= 1 and not normalised:
+        sentences.append('Each person\'s EMG has a scale of its own: try normalise="peak".')
+    return sentences
 
 
 def _adapting(scored: list[dict[str, Any]]) -> list[str]:
@@ -261,54 +322,51 @@ def _across_targets(result: Results, best: str, *, rivals: bool) -> list[str]:
 def _certainty(test: pd.Series, tests: int, result: Results) -> str:
     if math.isnan(test["p"]):
         return "One test cannot tell that difference from chance."
-    pairs = "subjects" if result.scores["subject"].nunique() > 1 else "folds"
     corrected = f", corrected for {tests} tests" if tests > 1 else ""
-    p = f"= {_p(test['p_holm'])}".replace("= <", "<")
+    p = f"= {p_value(test['p_holm'])}".replace("= <", "<")
     judgement = "is significant" if test["significant"] else "could be chance"
-    return f"The difference {judgement} (p {p}, paired over {test['pairs']} {pairs}{corrected})."
+    return f"The difference {judgement} (p {p}, paired over {pairs(result)}{corrected})."
 
 
 def _score_header(result: Results) -> list[str]:
-    size = [] if several(result) else [with_unit("RMSE", result.settings["unit"])]
+    size = [metric_name(result, "rmse")] if result._one_unit else []
     return ["RMSE / SD", *size, "r"]
 
 
 def _scores(result: Results, row: dict[str, Any]) -> list[str]:
-    if several(result):
+    if not result._one_unit:
         return [_spread(row, "nrmse"), _spread(row, "r")]
-    size = _spread(row, "rmse", _decimals(row["rmse"]))
+    size = _spread(row, "rmse", decimals(row["rmse"]))
     return [_spread(row, "nrmse"), size, _spread(row, "r")]
 
 
-def _decimals(size: float) -> int:
+def decimals(size: float) -> int:
     """Return how many give three significant figures."""
     return max(0, 2 - math.floor(math.log10(size))) if 0 < size < math.inf else 3
 
 
-def _spread(row: dict[str, Any], metric: str, decimals: int = 3) -> str:
-    mean, sd = _number(row[metric], decimals), row[f"{metric}_sd"]
-    return mean if math.isnan(sd) else f"{mean} ± {_number(sd, decimals)}"
+def _spread(row: dict[str, Any], metric: str, places: int = 3) -> str:
+    mean = number(row[metric], places)
+    sd = row[f"{metric}_sd"]
+    return mean if math.isnan(sd) else f"{mean} ± {number(sd, places)}"
 
 
-def _number(value: float, decimals: int) -> str:
+def number(value: float, places: int) -> str:
+    """Return a number with so many decimals, or a dash for NaN."""
     if math.isnan(value):
-        return _BLANK
-    return f"{value:.{decimals}f}" if abs(value) < 1e7 and decimals < 8 else f"{value:.2e}"
+        return BLANK
+    return f"{value:.{places}f}" if abs(value) < 1e7 and places < 8 else f"{value:.2e}"
 
 
-def _p(value: float) -> str:
+def p_value(value: float) -> str:
+    """Return a p-value as journals print it."""
     return "< 0.001" if value < 0.001 else f"{value:.3f}"
 
 
-def _distance(distance: float, threshold: float) -> str:
-    if math.isnan(distance):
-        return _BLANK
-    return f"{distance:.2f} {'>' if distance > threshold else '≤'} {threshold:.2f}"
-
-
 def _yes(flag: Any) -> str:
-    return _BLANK if pd.isna(flag) else "yes" if flag else "no"
+    return BLANK if pd.isna(flag) else "yes" if flag else "no"
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, in the plural if need be."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"

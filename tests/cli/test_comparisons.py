@@ -80,3 +80,20 @@ def test_demo_says_that_it_is_simulated_and_writes_a_figure_and_a_report(tmp_pat
     assert float(row.split()[3]) > 0.9  # r
     assert imread(tmp_path / "myofuse-demo" / "estimate.png").std() > 0.05
     assert "simulated data" in (tmp_path / "myofuse-demo" / "report.html").read_text("utf-8")
+
+
+def test_compare_normalises_and_negates_each_subject(files, tmp_path, monkeypatch):
+    monkeypatch.setattr(mf.report.Comparison, "to_html", lambda *_: None)
+    subjects = {str(file): mf.read(file) for file in files}
+    roles = {"target": "force", "emg": "emg*", "recipes": [], "split": "subject"}
+    expected = mf.compare(subjects, **roles, normalise="peak").by_subject()["envelope"]
+    second = subjects[str(files[1])]
+    mf.write(files[1], mf.Recording({**second, "force": -second["force"]}))
+    options = [*ROLES, "--recipes", "envelope", "--split", "subject", "--negate", files[1]]
+    options += ["-o", tmp_path / "out"]
+    for arguments in (["--normalise", "peak", *files], [*files, "--normalise", *files]):
+        assert run("compare", *options, *arguments).exit_code == 0
+        written = pd.read_csv(tmp_path / "out" / "by_subject.csv")["envelope"]
+        assert list(written) == pytest.approx(list(expected))
+    refused = run("compare", *options, *files, "--normalise", files[0])
+    assert "one a subject" in refused.output + str(refused.exception)

@@ -84,10 +84,12 @@ def test_the_report_says_why_its_two_tests_differ(tmp_path):
         result = mf.compare([trial(seed, 30) for seed in range(trials)], **ROLES, recipes=slow)
         (test,) = result.tests().to_dict("records")
         differ = test["mahalanobis"] > test["mahalanobis_threshold"] and not test["significant"]
-        result.to_html(tmp_path / "report.html")
+        result.to_html(tmp_path / "report.html", mahalanobis=True)
         assert ("says yes too readily" in (tmp_path / "report.html").read_text("utf-8")) == differ
         seen.add(differ)
     assert seen == {True, False}
+    result.to_html(tmp_path / "report.html")
+    assert "Mahalanobis" not in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_jupyter_shows_the_verdict_with_names_as_text(compared):
