@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from myofuse.analysis.methods import describe_fit
 from myofuse.datasets.faults import inject_fault
 from myofuse.evaluation.folds import Fold
 from myofuse.evaluation.ledger import ChargedData, collect_warnings
@@ -45,7 +46,7 @@ _FAULT_ONSET = 1 / 3
 _ONE_AT_A_TIME = threading.RLock()
 
 
-@storable("evaluation.Trace")
+@storable("evaluation.Trace", shapes={"estimate": "samples", "measured": "samples"})
 @dataclass(frozen=True, eq=False)
 class Trace:
     """One test trial's estimate, and the target at the same times, named if one of several."""
@@ -197,6 +198,7 @@ class _Bench:
             tuple(dict.fromkeys([*self._data.warnings, *fitting, *messages])),
             tuple(traces),
             tuple(dict.fromkeys(objections)),
+            describe_fit(model),
         )
 
     def _fit(self, recipe: Recipe, adapted: bool) -> Model:

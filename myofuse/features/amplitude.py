@@ -179,7 +179,7 @@ class AmplitudeHistogram(Feature):
         return self._sliding(_Histogram(np.array(edges)), rate)
 
 
-@storable("features.Histogram")
+@storable("features.Histogram", shapes={"edges": "channels edges"})
 @dataclass(frozen=True, eq=False)
 class _Histogram:
     edges: Array  # between the bins, shape (channels, bins - 1)

@@ -68,7 +68,7 @@ class WillisonAmplitude(_Count):
         return self._sliding(_LargeSteps(self._thresholds(x)), rate, least=2)
 
 
-@storable("features.LargeSteps")
+@storable("features.LargeSteps", shapes={"thresholds": "channels"})
 @dataclass(frozen=True, eq=False)
 class _LargeSteps(_Thresholded):
     def __call__(self, x: Array, length: int, starts: NDArray[np.intp]) -> Array:
@@ -102,7 +102,7 @@ class ZeroCrossings(_Count):
         return self._sliding(_Crossings(self._thresholds(x)), rate, least=2)
 
 
-@storable("features.Crossings")
+@storable("features.Crossings", shapes={"thresholds": "channels"})
 @dataclass(frozen=True, eq=False)
 class _Crossings(_Thresholded):
     def __call__(self, x: Array, length: int, starts: NDArray[np.intp]) -> Array:
@@ -135,7 +135,7 @@ class SlopeSignChanges(_Count):
         return self._sliding(_Turns(self._thresholds(x)), rate, least=3)
 
 
-@storable("features.Turns")
+@storable("features.Turns", shapes={"thresholds": "channels"})
 @dataclass(frozen=True, eq=False)
 class _Turns(_Thresholded):
     def __call__(self, x: Array, length: int, starts: NDArray[np.intp]) -> Array:

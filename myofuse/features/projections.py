@@ -58,7 +58,7 @@ class PCA(FilterBase):
         return _Projection(centre, gains[:, np.newaxis] * axes, positive("rate", rate))
 
 
-@storable("features.Projection")
+@storable("features.Projection", shapes={"centre": "inputs", "axes": "inputs components"})
 @dataclass(frozen=True, eq=False)
 class _Projection:
     centre: Array
@@ -129,7 +129,7 @@ class SOM(FilterBase):
         return _Map(centre, gains, grid, positive("rate", rate))
 
 
-@storable("features.Map")
+@storable("features.Map", shapes={"centre": "inputs", "gains": "inputs", "nodes": "inputs _ _"})
 @dataclass(frozen=True, eq=False)
 class _Map:
     centre: Array

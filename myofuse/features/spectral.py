@@ -49,7 +49,7 @@ class AutoRegressive(Feature):
         )
 
 
-@storable("features.Autoregression")
+@storable("features.Autoregression", shapes={"means": "channels", "scales": "channels"})
 @dataclass(frozen=True, eq=False)
 class _Autoregression:
     order: int

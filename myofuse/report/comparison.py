@@ -78,7 +78,8 @@ class Comparison(Results):
         model : Model, optional
             Adds a section on this model: its summary, and the plots that apply to it.
         recording : Recording, optional
-            A trial that `model` never saw, for its residual checks and the sensors' health.
+            A trial that `model` never saw, for what it learned of each input, its residual checks
+            and the sensors' health.
         mahalanobis : bool
             Whether the tests show the distance of Delis et al. (2009) too.
         """

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from myofuse.analysis.methods import finish_methods
 from myofuse.analysis.normalising import PEAK_WINDOW
 from myofuse.evaluation.candidates import ADAPTED, BASELINE, FACTORS
 from myofuse.evaluation.cells import NO_FAULT
@@ -17,14 +18,14 @@ from myofuse.report.wording import counted
 
 
 def describe_comparison(result: Results) -> str:
-    """Return paragraphs on the data, the split, the statistics and each recipe."""
+    """Return paragraphs on the data, the split, the statistics and each recipe, and references."""
     paragraphs = [
         " ".join(_data(result)),
         " ".join(_split(result)),
         " ".join(_statistics(result)),
         *_recipes(result),
     ]
-    return "\n\n".join(paragraphs)
+    return finish_methods("\n\n".join(paragraphs), result.settings["versions"])
 
 
 def _data(result: Results) -> Iterator[str]:
@@ -57,7 +58,8 @@ def _normalising(settings: Mapping[str, Any]) -> Iterator[str]:
     yield (
         f"{which} subject's EMG was divided, channel by channel, by its largest mean absolute "
         f"value over {PEAK_WINDOW:g} s in {source}. To find that peak, raw EMG was band-passed "
-        f"from {LOW_EDGE:g} Hz without phase shift. The target was not scaled."
+        f"without phase shift, from {LOW_EDGE:g} Hz or a fifth of its rate if that was less. "
+        "The target was not scaled."
     )
 
 

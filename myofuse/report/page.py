@@ -20,8 +20,9 @@ from myofuse.report import anatomy, model_plots, paper_tables, wording
 from myofuse.report.canvas import MOST_TARGETS, WIDTH, rows_height, with_unit
 from myofuse.report.comparison_methods import describe_comparison
 from myofuse.report.comparison_plots import TOP, plot_comparison, plot_grid
+from myofuse.report.explanation_plot import plot_explanation
 from myofuse.report.signal_plots import estimates_height, plot_estimate, plot_health
-from myofuse.signals.errors import InvalidTypeError, InvalidValueError
+from myofuse.signals.errors import InvalidTypeError, InvalidValueError, MyofuseError
 from myofuse.signals.recording import as_recording
 from myofuse.signals.signal import Signal
 
@@ -88,6 +89,7 @@ def render_report(
             for own in [result.for_target(name)]
         },
         "model": model,
+        **_explanation(model, recording),
         "checks": list(_model_pictures(model, recording)) if model else [],
     }
     return _templates().get_template("report.html.jinja").render(context)
@@ -154,6 +156,27 @@ def _opening(measured: list[Any], estimate: list[Any]) -> tuple[list[Any], list[
     return measured, estimate, True
 
 
+def _explanation(model: Model | None, recording: Mapping[str, Signal] | None) -> dict[str, Any]:
+    """Return the plots of what the model learned of each input, and the notes on them."""
+    if model is None or recording is None:
+        return {"explained": [], "caveats": []}
+    try:
+        explanation = model.explain(recording)
+    except MyofuseError as error:  # such as too short a trial; the rest of the report stands
+        return {"explained": [], "caveats": [f"The model is not explained. {error}"]}
+    pictures = [
+        _picture(
+            f"What each input does to the estimate of {target}, with 95 % intervals.",
+            partial(plot_explanation, target=target),
+            rows_height(len(model.inputs)),
+            explanation,
+            across=3,
+        )
+        for target in list(explanation.units)[:MOST_TARGETS]
+    ]
+    return {"explained": pictures, "caveats": explanation.notes}
+
+
 def _model_pictures(model: Model, recording: Mapping[str, Signal] | None) -> Iterator[_Picture]:
     if weights := anatomy.weights(model):
         height = rows_height(len(weights))
@@ -176,16 +199,24 @@ def _model_pictures(model: Model, recording: Mapping[str, Signal] | None) -> Ite
 
 
 def _picture(
-    caption: str, plot: Callable[..., object], height: float, *data: object, panels: int = 1
+    caption: str,
+    plot: Callable[..., object],
+    height: float,
+    *data: object,
+    panels: int = 1,
+    across: int = 1,
 ) -> _Picture:
     """Draw for a wide screen, and again for a phone, where that would be too small to read."""
-    wide, _ = _drawn(plot, data, (WIDTH, height), panels)
-    narrow, share = _drawn(plot, data, (_PHONE_WIDTH, height), panels)
+    wide, _ = _drawn(plot, data, (WIDTH, height), (panels, across))
+    narrow, share = _drawn(plot, data, (_PHONE_WIDTH, height), (panels, across))
     return _Picture(caption, wide, narrow if share >= _LEAST_PLOT_SHARE else None)
 
 
 def _drawn(
-    plot: Callable[..., object], data: Sequence[object], size: tuple[float, float], panels: int
+    plot: Callable[..., object],
+    data: Sequence[object],
+    size: tuple[float, float],
+    grid: tuple[int, int],
 ) -> tuple[str, float]:
     """Return a plot as an address, and the share of its width that its labels leave to it."""
     from matplotlib import rc_context, style
@@ -198,12 +229,13 @@ def _drawn(
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         warnings.filterwarnings("ignore", "constrained_layout not applied")
         figure = Figure(size, layout="constrained")
-        plot(*data, ax=figure.subplots(panels, sharex=True))
+        plot(*data, ax=figure.subplots(*grid, sharex="col"))
         figure.savefig(image, format="svg", metadata={"Date": None})
         whole = figure.get_tightbbox()
     fits = whole.x0 >= 0 and whole.x1 <= size[0]
     encoded = base64.b64encode(image.getvalue()).decode()
-    return f"data:image/svg+xml;base64,{encoded}", fits * figure.axes[0].get_position().width
+    share = grid[1] * figure.axes[0].get_position().width
+    return f"data:image/svg+xml;base64,{encoded}", fits * share
 
 
 @cache

@@ -50,6 +50,15 @@ def test_a_force_keeps_its_level_even_if_the_reference_is_all_plateau():
     assert scale(trial, scaled, "force") == pytest.approx(400, rel=0.001)
 
 
+def test_slow_raw_emg_is_told_from_its_envelope():
+    level = np.repeat([0.1, 2, 0.1], 1000)
+    raw = 512 + level * np.random.default_rng(0).choice([-1, 1], len(level))
+    trial = mf.Recording({"raw": mf.Signal(raw, 100), "envelope": mf.Signal(level, 100)})
+    scaled = mf.normalise(trial, "*", window=5)
+    assert scale(trial, scaled, "envelope") == pytest.approx(2)
+    assert 1 < scale(trial, scaled, "raw") < 2
+
+
 def test_gaps_and_their_codes_are_no_peak_and_stay_gaps():
     values = burst(3)["emg"].values.copy()
     values[100:105] = -9999

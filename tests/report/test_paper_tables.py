@@ -81,6 +81,8 @@ def test_the_methods_state_the_split_that_was_used(within):
     assert "A gap of 1 s" in within.methods()
     assert "(3 degrees of freedom)" in within.methods()
     assert "Nadeau" not in within.methods()
+    assert "0.5 Hz" in within.methods().partition(f"Method {LABEL}")[2]
+    assert f"myofuse {within.settings['versions']['myofuse']}" in within.methods()
     short = mf.compare([trial(0, 6), trial(1)], **ROLES, recipes=[], split="block", folds=2)
     assert "A gap of 0.75–1 s" in short.methods()
 
