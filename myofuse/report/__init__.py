@@ -17,12 +17,13 @@ from myofuse.report.model_plots import (
     plot_weights,
 )
 from myofuse.report.signal_plots import plot_estimate, plot_health, plot_signals
-from myofuse.report.sysid_plots import plot_fits
+from myofuse.report.sysid_plots import plot_bands, plot_fits, plot_history
 
 __all__ = [
     "Comparison",
     "compare",
     "load_study",
+    "plot_bands",
     "plot_bode",
     "plot_comparison",
     "plot_cycles",
@@ -32,6 +33,7 @@ __all__ = [
     "plot_ga_progress",
     "plot_grid",
     "plot_health",
+    "plot_history",
     "plot_nonlinearities",
     "plot_residuals",
     "plot_signals",
