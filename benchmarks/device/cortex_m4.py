@@ -66,12 +66,26 @@ def _link(folder: Path, *sources: object) -> Path:
 def _flash(folder: Path) -> int:
     """The bytes of the model with all that it needs of the C library, and nothing else."""
     alone = folder / "alone.elf"
-    execute(_GCC, *_CHIP, "-nostartfiles", "-Wl,-e,model_init", _compiled(folder), "-lm", "-o", alone)
+    execute(
+        _GCC, *_CHIP, "-nostartfiles", "-Wl,-e,model_init", _compiled(folder), "-lm", "-o", alone
+    )
     code, data = execute("arm-none-eabi-size", alone).splitlines()[1].split()[:2]
     return int(code) + int(data)
 
 
 def _run(program: Path, arguments: str) -> str:
-    board = ["-M", "mps2-an386", "-nographic", "-nic", "none", "-monitor", "none", "-serial", "none"]
+    board = [
+        "-M",
+        "mps2-an386",
+        "-nographic",
+        "-nic",
+        "none",
+        "-monitor",
+        "none",
+        "-serial",
+        "none",
+    ]
     host = ["-semihosting-config", f"enable=on,target=native,{arguments}", "-icount", "shift=0"]
-    return execute(_QEMU, *board, *host, "-kernel", program, cwd=program.parent, input="", timeout=600)
+    return execute(
+        _QEMU, *board, *host, "-kernel", program, cwd=program.parent, input="", timeout=600
+    )

@@ -74,7 +74,9 @@ class Library:
             for group, samples in left.items():
                 count = min(len(samples), int(seconds * groups[group][0].rate) + 1)
                 pointer = ctypes.c_void_p(samples.ctypes.data)
-                taken = self._c.model_push_group(self._state, group, pointer, ctypes.c_size_t(count))
+                taken = self._c.model_push_group(
+                    self._state, group, pointer, ctypes.c_size_t(count)
+                )
                 left[group] = samples[taken:]
                 moving |= taken > 0
                 while self._c.model_next(self._state, output):

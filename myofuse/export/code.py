@@ -147,6 +147,10 @@ class Code:
         """Return some values of a vector, copying them only if they are not side by side."""
         if (np.diff(places) == 1).all():
             return x.part(int(places[0]), len(places))
+        return self.gather(x, places, label)
+
+    def gather(self, x: Vector, places: Sequence[int] | Any, label: str) -> Vector:
+        """Return a copy of some values of a vector."""
         taken = self.vector(label, len(places))
         self.call("mf_gather", len(places), self.array("uint16_t", "places", places), x, taken)
         return taken

@@ -24,13 +24,18 @@ REFUSALS = {
     "features.Projection": ("a projection of features", _FEATURES),
     "features.Map": ("a self-organising map", _FEATURES),
     "sysid.HillModel": ("the Hill muscle model", "Use HammersteinWiener instead"),
-    "sysid.GreyBoxModel": ("a GreyBox, whose equations are in Python", "Use StateSpace or NARX instead, or put its parameters into C of your own"),
+    "sysid.GreyBoxModel": (
+        "a GreyBox, whose equations are in Python",
+        "Use StateSpace or NARX instead, or put its parameters into C of your own",
+    ),
     "sysid.Activation": ("a muscle's activation dynamics", "Use Butterworth instead"),
     "sysid.PerceptronModel": ("a perceptron", _LEARNED),
     "sysid.RadialModel": ("a radial basis model (GRNN or SVR)", _LEARNED),
     "sysid.DiscriminantModel": ("a linear discriminant", _LEARNED),
     "sysid.HyperboxModel": ("a fuzzy min-max network", _LEARNED),
     "fusion.HillStateSpaceModel": ("the Hill state-space model", _AUTO),
+    "fusion.UnscentedKalmanFilter": ("the unscented Kalman filter", _AUTO),
+    "fusion.UnscentedParticleFilter": ("the unscented particle filter", _AUTO),
     "fusion.RateSmootherModel": ("RateSmoother", "Use Butterworth instead"),
     "recipes.XiEstimator": ("the recipes of Xi et al. (2020)", _AUTO),
     "recipes.SmoothedNetwork": ("the perceptron recipes of Delis, Ferreira and Wang", _AUTO),
@@ -38,6 +43,11 @@ REFUSALS = {
     "recipes.GyroKalmanEstimator": ("the Kalman recipes of Delis et al. (2018)", _AUTO),
 }
 """For each part without a writer, by tag: its name, and what to use instead."""
+
+_UNSTORABLE = {  # by the name of the class, since these have no tag
+    "RegressorModel": ("a scikit-learn regressor that is not linear", _LEARNED),
+    "_Applied": ("a Python function as a filter", _OWN),
+}
 
 
 def tag_of(part: object) -> str:
@@ -57,8 +67,8 @@ def refusal(parts: Sequence[object]) -> InvalidValueError:
     """Return the error for parts that have no writer."""
     advice = {}
     for part in parts:
-        unknown = type(part).__name__.lstrip("_"), _OWN
-        name, instead = REFUSALS.get(tag_of(part), unknown)
+        kind = type(part).__name__
+        name, instead = REFUSALS.get(tag_of(part)) or _UNSTORABLE.get(kind, (kind, _OWN))
         advice[name] = instead
     sentences = [f"There is no C for {name}. {instead}." for name, instead in advice.items()]
     return InvalidValueError(" ".join(["Cannot export this model.", *sentences]))

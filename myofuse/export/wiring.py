@@ -51,7 +51,7 @@ class _Route:
     feed : str
         The function that filters one row of the branch's channels.
     values, missing : _Queue
-        Its frames. A branch that bridges nothing has no `missing`.
+        Its frames. `missing` comes when a frame is due, which after a run-in may be a sample later.
     waiting : dict of float to _Queue
         If its channels have several rates, the samples of each that wait for the others.
     """
@@ -59,12 +59,12 @@ class _Route:
     branch: Branch
     feed: str
     values: _Queue
-    missing: _Queue | None
+    missing: _Queue
     waiting: dict[float, _Queue]
 
     @property
     def outputs(self) -> list[_Queue]:
-        return [self.values, self.missing] if self.missing else [self.values]
+        return [self.values, self.missing]
 
     def channels_at(self, rate: float) -> list[Channel]:
         return [channel for channel in self.branch.intake.channels if channel.rate == rate]
@@ -88,7 +88,7 @@ def _route(code: Code, design: Design, branch: Branch) -> _Route:
     slack = math.ceil(seconds * rate)
     intake = branch.intake
     values = _Queue(code, "frames", branch.width, burst, slack)
-    missing = _Queue(code, "missing", len(intake.channels), burst, slack) if intake.bridge else None
+    missing = _Queue(code, "missing", len(intake.channels), burst, slack)
     rates = [channel.rate for channel in intake.channels]
     waiting = {}
     if len(set(rates)) > 1:
@@ -122,27 +122,29 @@ def _write_feed(code: Code, route: _Route, rate: float) -> None:
     code.comment(f"Filters a sample of {_names(channels)}")
     with code.function(f"static void {route.feed}(mf_state *state, float *x)"):
         x = Vector("x", len(channels))
-        if route.missing:
-            _write_bridge(code, branch, route.missing, x, rate)
+        missing = _write_bridge(code, branch, x)
+        with code.closing():
+            hold(code, branch.intake.rate, rate)
+            route.missing.put(missing)
         y = _write_run_in(code, branch, x) if branch.run_in else write(code, branch.filter, x)
         hold(code, branch.filter.rate, rate)
         route.values.put(y)
 
 
-def _write_bridge(code: Code, branch: Branch, queue: _Queue, x: Vector, rate: float) -> None:
+def _write_bridge(code: Code, branch: Branch, x: Vector) -> Vector:
+    """Write the mending of `x`, and return which of its channels are in a dropout."""
+    if not branch.intake.bridge:
+        return Vector(code.array("float", "none_missing", [0] * x.width), x.width)
     bridge = code.constant(
         "mf_bridge",
         channels=x.width,
         longest=math.floor(frontend.BRIDGE_SECONDS * branch.intake.rate),
         levels=[channel.level for channel in branch.intake.channels],
     )
+    gaps = code.state("mf_bridge_channel", "gaps", x.width)
     missing = code.vector("missing", x.width)
-    code.call(
-        "mf_bridge_step", bridge, code.state("mf_bridge_channel", "gaps", x.width), x, missing
-    )
-    with code.closing():
-        hold(code, branch.intake.rate, rate)
-        queue.put(missing)
+    code.call("mf_bridge_step", bridge, gaps, x, missing)
+    return missing
 
 
 def _write_run_in(code: Code, branch: Branch, x: Vector) -> Vector:
@@ -255,13 +257,7 @@ def _write_next(code: Code, design: Design, routes: list[_Route]) -> list[str]:
 def _missing(code: Code, design: Design, routes: list[_Route]) -> Vector:
     """Return which channels are in a dropout, by the first branch that each one feeds."""
     feeds = [channel for route in routes for channel in route.branch.intake.channels]
-    missing = code.vector("missing", len(feeds))
-    code.call("mf_fill", missing.width, "0.0f", missing)
-    first = 0
-    for route in routes:
-        if route.missing:
-            route.missing.take(missing.part(first, route.missing.width))
-        first += len(route.branch.intake.channels)
+    missing = _joined(code, "missing", [route.missing for route in routes])
     return code.take(missing, list(map(feeds.index, design.frontend.channels)), "missing")
 
 

@@ -186,9 +186,9 @@ static inline void mf_monitor_observe(const mf_monitor *monitor, mf_monitor_stat
     state->hold = resting ? 1.0f : mf_at_least(state->hold - monitor->release, 0.0f);
 }
 
-/* Holds `values` at an unfamiliar rest, and widens `spreads`. held: [targets] */
+/* Holds `values` at an unfamiliar rest, and says what doubt adds to their spreads. */
 static inline void mf_monitor_guard(const mf_monitor *monitor, const mf_monitor_state *state,
-                                    mf_monitor_held *held, float *values, float *spreads)
+                                    mf_monitor_held *held, float *values, float *widenings)
 {
     const float doubt = mf_at_least(state->doubt, state->hold);
 
@@ -202,11 +202,9 @@ static inline void mf_monitor_guard(const mf_monitor *monitor, const mf_monitor_
         } else {
             values[t] = state->hold * held[t].value + (1.0f - state->hold) * values[t];
         }
-        if (doubt > 0.0f) { /* an estimate far outside the training range may be wrong by as much */
-            const float away = fabsf(values[t] - target->mean) - 2.0f * target->deviation;
-            const float error = doubt * mf_at_least(away, target->deviation);
-            spreads[t] = hypotf(spreads[t], error * target->unit_spread);
-        }
+        /* An estimate far outside the training range may be wrong by as much. */
+        const float away = fabsf(values[t] - target->mean) - 2.0f * target->deviation;
+        widenings[t] = doubt * mf_at_least(away, target->deviation) * target->unit_spread;
     }
 }
 

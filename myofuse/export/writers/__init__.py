@@ -1,6 +1,6 @@
 """A writer for each kind of fitted block. `registry` says what one does."""
 
-from myofuse.export.writers import auto, estimators, filters, fusion, learned, linear  # noqa: F401
+from myofuse.export.writers import auto, estimators, filters, fusion, identified, learned, linear  # noqa: F401
 from myofuse.export.writers.outputs import write_outputs
 from myofuse.export.writers.registry import Frame, write
 

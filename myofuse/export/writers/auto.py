@@ -10,6 +10,7 @@ from myofuse.export.writers.numerics import matrix, repeat, triangle
 from myofuse.export.writers.registry import Estimate, Frame, write, writes
 from myofuse.model.frontend import BRIDGE_SECONDS
 from myofuse.recipes.auto import imputation
+from myofuse.recipes.auto.fatigue import FatigueCorrection
 from myofuse.recipes.auto.members import SharedTargets
 from myofuse.recipes.auto.pool import Pool
 from myofuse.recipes.auto.sensing import Sensing
@@ -22,7 +23,7 @@ def _sensing(code: Code, block: Sensing, x: Vector) -> Vector:
         "mf_sensing",
         channels=x.width,
         bands=bands,
-        longest_gap=BRIDGE_SECONDS * block.rate,
+        longest_gap=np.floor(BRIDGE_SECONDS * block.rate),
         centres=np.zeros(x.width) if block.centres is None else block.centres,
     )
     if block.health is None:
@@ -102,10 +103,13 @@ def _shared_targets(code: Code, block: SharedTargets, x: Vector) -> Vector:
 
 @writes("recipes.Committee")
 def _pool(code: Code, pool: Pool, frame: Frame) -> Estimate:
-    measures = code.take(frame.values, pool._layout._measure_columns, "measures")
+    # A copy, since the monitor reads the frame without the correction for fatigue.
+    measures = code.gather(frame.values, pool._layout._measure_columns, "measures")
     faults = code.take(frame.values, pool._layout._fault_columns, "faults")
+    fatigue = "0.0f" if pool.fatigue is None else _fatigue(code, pool.fatigue, measures).at(0)
     filled = write(code, pool.stand_in, measures)
-    weights, bounds, guide, known = pool._tables
+    levels = pool.levels and write(code, pool.levels, code.take(filled, pool._layout.overall))
+    weights, fatigued_weights, bounds, guide, known = pool._tables
     members, count = weights.shape
     estimates = _members(code, pool, count, measures, filled)
 
@@ -114,13 +118,15 @@ def _pool(code: Code, pool: Pool, frame: Frame) -> Estimate:
     targets = records(names, np.vstack([bounds, known]).T)
     losses = np.log(np.maximum(pool.without, 1)).reshape(faults.width, count)
     for i, target in enumerate(targets):
-        target.update(weights=weights[:, i], losses=losses[:, i])
+        target.update(weights=weights[:, i], fatigued=fatigued_weights[:, i], losses=losses[:, i])
     constants = code.constant(
         "mf_pool", members=members, channels=faults.width, count=count, guide=guide, targets=targets
     )
     values = code.vector("values", count)
     spread = code.vector("spread", count)
-    code.call("mf_pool_combine", constants, estimates, faults, values, spread)
+    code.call(
+        "mf_pool_combine", constants, estimates, faults, levels or "NULL", fatigue, values, spread
+    )
 
     for target, stage in pool._stages:
         code.comment("Steady it with the gyroscopes")
@@ -128,6 +134,22 @@ def _pool(code: Code, pool: Pool, frame: Frame) -> Estimate:
         angle = write_gyro_kalman(code, stage.kalman, values.at(target), rate).at(0)
         code.line(f"{values.at(target)} = isnan({rate}) ? {values.at(target)} : {angle};")
     return Estimate(values, spread, faults)
+
+
+def _fatigue(code: Code, correction: FatigueCorrection, measures: Vector) -> Vector:
+    """Write the correction of `measures` in place, and return the share of channels corrected."""
+    channels, width = correction.columns.shape
+    constants = code.constant(
+        "mf_fatigue",
+        channels=channels,
+        width=width,
+        decay=correction.decay,
+        columns=correction.columns,
+        priors=correction.priors,
+        tolerated=correction.tolerated,
+    )
+    sums = code.state("float", "band_powers", correction.columns.size)
+    return code.scalar("fatigue", call("mf_fatigue_step", constants, sums, measures))
 
 
 def _members(code: Code, pool: Pool, targets: int, measures: Vector, filled: Vector) -> Vector:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from myofuse.export.code import Code, Vector, records
-from myofuse.export.writers.numerics import delta_sections, hold, repeat, tick
+from myofuse.export.writers.numerics import delta_sections, hold, repeat, rounded_down, tick
 from myofuse.export.writers.registry import write, writes
 from myofuse.filters import health
 from myofuse.filters.bayesian import BayesianGrid
@@ -176,7 +176,7 @@ def _add_sample(code: Code, block: FrameMoments, x: Vector) -> tuple[str, str, s
         channels=x.width,
         bands=block.bands,
         mean=_MEANS[block.power],
-        fewest=max(0.5 * block.input_rate / block.rate, 1.0),
+        fewest=np.ceil(0.5 * block.input_rate / block.rate),
         shared=block.shared,
         lengths=[len(band) for band in bands],
         sections=sections or delta_sections(PASS),  # C allows no offset from NULL, not even 0
@@ -195,13 +195,16 @@ def write_health(
     from myofuse.filters import _health_kernels as kernels
 
     names = ("far_below", "far_above", "peak", "dead", "longest_still", "noise", "hum", "white")
+    table = np.hstack([check.far, check.limits])
+    still = names.index("longest_still")
+    table[:, still] = np.floor(table[:, still])
     constants = code.constant(
         "mf_health",
         channels=x.width,
         decay=np.exp(-1 / (check.rate * health._RECENT_SECONDS)),
-        confirm=check.rate * check.confirm,
-        release=check.rate * check.release,
-        startle=check.rate * health._STARTLE_SECONDS,
+        confirm=rounded_down(check.rate * check.confirm),
+        release=rounded_down(check.rate * check.release),
+        startle=np.ceil(check.rate * health._STARTLE_SECONDS),
         rise=10 ** (1 / (check.rate * health._TENFOLD_SECONDS)) if check.follows_scale else 0,
         white=kernels.WHITE,
         humming=kernels.HUMMING,
@@ -209,7 +212,7 @@ def write_health(
         dead_share=kernels.DEAD,
         rest_varies=kernels._REST_VARIES,
         mostly_white=2 * check.limits[:, 5].sum() >= x.width,
-        limits=records(names, np.hstack([check.far, check.limits])),
+        limits=records(names, table),
     )
     channels = code.state("mf_health_channel", "health_channels", x.width)
     code.call("mf_health_add", constants, channels, x)

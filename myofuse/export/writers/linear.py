@@ -16,7 +16,12 @@ from myofuse.sysid.linear.state_space import StateSpaceModel
 from myofuse.sysid.outputs import MultiOutputModel
 
 
-@writes("sysid.LinearModel", "sysid.SpectralModel", "sysid.TransferFunctionModel", "sysid.RecursiveARXModel")
+@writes(
+    "sysid.LinearModel",
+    "sysid.SpectralModel",
+    "sysid.TransferFunctionModel",
+    "sysid.RecursiveARXModel",
+)
 def _linear(code: Code, model: LinearModel, x: Vector) -> Vector:
     rests = model._origin(np.full(x.width, np.nan) if model.rest is None else model.rest)
     gains = np.where(model._slow, 0, model.gains)

@@ -87,6 +87,17 @@ def _interleaved(rows: Array) -> Array:
     return rows.reshape(-1, _GROUP, rows.shape[1]).transpose(0, 2, 1)
 
 
+def rounded_down(limits: Any) -> Array:
+    """Return limits in single precision, such that a count exceeds each just when it did before.
+
+    0.3 / 0.1 is a little under 3, which the nearest float is not.
+    """
+    nearest = np.asarray(limits, np.float32)
+    return np.where(nearest > np.asarray(limits), np.nextafter(nearest, -np.inf), nearest).astype(
+        float
+    )
+
+
 def triangle(symmetric: Array) -> Array:
     """Return the lower triangle of a matrix, row after row."""
     return symmetric[np.tril_indices(len(symmetric))]

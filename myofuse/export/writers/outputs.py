@@ -1,13 +1,16 @@
 """From an estimator's estimate to a model's outputs: monitor, correction, interval and command."""
 
+from typing import Any
+
 import numpy as np
 
 from myofuse.export.code import Code, Vector, call, records
 from myofuse.export.writers.numerics import patterns
-from myofuse.export.writers.registry import Estimate, Frame, write_estimator
+from myofuse.export.writers.registry import Frame, write_estimator
+from myofuse.model.calibration import Calibration
 from myofuse.model.model import Model
+from myofuse.model.monitor.correction import Correction
 from myofuse.model.monitor.monitor import MonitoredEstimator
-from myofuse.model.protocol import Estimates
 from myofuse.model.shaping import Shaping
 
 
@@ -21,18 +24,21 @@ def write_outputs(
         code, model.estimator, Frame(frame.values.part(0, width), frame.missing)
     )
     values = estimate.values
+    widenings = code.vector("widenings", values.width)
+    code.call("mf_fill", values.width, "0.0f", widenings)
     if runtime.reference is not None:
-        _monitor(code, runtime, frame, estimate)
+        _monitor(code, runtime, frame, values, widenings)
 
     code.comment(f"The interval that holds {100 * level:g} % of the samples")
     correction = runtime.present_correction
-    widths = model.calibration.half_width(Estimates(np.empty(0)), level)
-    table = np.broadcast_arrays(correction.target_gains, correction.target_offsets, widths)
-    fields = records(("gain", "offset", "half_width"), np.transpose(table))
+    intervals = code.array(
+        "mf_interval", "intervals", _intervals(model.calibration, correction, level)
+    )
     low = code.vector("low", values.width)
     high = code.vector("high", values.width)
-    intervals = code.array("mf_interval", "intervals", fields)
-    code.call("mf_interval_bounds", values.width, intervals, estimate.spread, values, low, high)
+    code.call(
+        "mf_interval_bounds", values.width, intervals, estimate.spread, widenings, values, low, high
+    )
 
     outputs = {"estimate": values, "low": low, "high": high}
     if shaping is not None:
@@ -41,7 +47,29 @@ def write_outputs(
     return outputs
 
 
-def _monitor(code: Code, runtime: MonitoredEstimator, frame: Frame, estimate: Estimate) -> None:
+def _intervals(
+    calibration: Calibration, correction: Correction, level: float
+) -> list[dict[str, Any]]:
+    """Return the fields of each target's ``mf_interval``."""
+    count = len(correction.target_gains)
+    knots = np.zeros(count) if calibration.knots is None else calibration.knots
+    factors = np.ones(count) if calibration.factors is None else calibration.factors
+    return [
+        {
+            "gain": correction.target_gains[i],
+            "offset": correction.target_offsets[i],
+            "half_width": np.ravel(calibration.quantile(level))[i],
+            "count": knots.size // count,
+            "knots": knots.reshape(-1, count)[:, i],
+            "factors": factors.reshape(-1, count)[:, i],
+        }
+        for i in range(count)
+    ]
+
+
+def _monitor(
+    code: Code, runtime: MonitoredEstimator, frame: Frame, values: Vector, widenings: Vector
+) -> None:
     from myofuse.model.monitor import _monitor_kernels as k
 
     code.comment("Compare the inputs with those of training")
@@ -51,7 +79,7 @@ def _monitor(code: Code, runtime: MonitoredEstimator, frame: Frame, estimate: Es
     monitor = code.constant(
         "mf_monitor",
         channels=len(columns),
-        count=estimate.values.width,
+        count=values.width,
         every=settings[k.EVERY],
         first=settings[k.FIRST],
         stale=settings[k.STALE],
@@ -59,7 +87,7 @@ def _monitor(code: Code, runtime: MonitoredEstimator, frame: Frame, estimate: Es
         slow_decay=settings[k.SLOW],
         floor=settings[k.FLOOR],
         quiet=settings[k.QUIET],
-        patience=settings[k.WAIT],
+        patience=np.floor(settings[k.WAIT]),
         release=settings[k.RELEASE],
         usual=settings[k.USUAL],
         margin=settings[k.MARGIN],
@@ -71,11 +99,11 @@ def _monitor(code: Code, runtime: MonitoredEstimator, frame: Frame, estimate: Es
     )
     state = code.state("mf_monitor_state", "monitor_state")
     levels = code.state("mf_monitor_level", "levels", len(columns))
-    held = code.state("mf_monitor_held", "held", estimate.values.width)
+    held = code.state("mf_monitor_held", "held", values.width)
     features = code.vector("features", 2 * len(columns))
     probes = code.local("mf_pattern_probe", "probes", features.width)
     code.call("mf_monitor_observe", monitor, state, levels, features, probes, frame.values)
-    code.call("mf_monitor_guard", monitor, state, held, estimate.values, estimate.spread)
+    code.call("mf_monitor_guard", monitor, state, held, values, widenings)
 
 
 def _commands(code: Code, shaping: Shaping, rate: float, values: Vector) -> Vector:
