@@ -110,7 +110,7 @@ class GreySearch:
 
     def refine(self, point: Array, iterations: int) -> Minimum:
         """Return the nearest minimum."""
-        return self.descend(point, np.zeros(len(point), bool), iterations, 1e-7)
+        return self.descend(point, np.zeros(len(point), bool), iterations, 1e-5)
 
     def anchored(self, found: Minimum, iterations: int) -> Minimum:
         """Return the fit whose initial states follow from the first outputs, if it is called for.

@@ -29,6 +29,7 @@ from myofuse.sysid.linear.evidence import judge_experiment
 from myofuse.sysid.linear.oe import INITIAL_STATES
 from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials
 from myofuse.sysid.outputs import each_output
+from myofuse.sysid.physical.input_noise import without_noise
 from myofuse.sysid.physical.lag_limits import LagLimits, kind_of
 from myofuse.sysid.physical.lag_search import LagFit, LagSearch
 from myofuse.sysid.physical.lags import Lags, parameter_labels
@@ -74,6 +75,10 @@ class TransferFunction(NamedOptions):
         with the EMG priors.
     initial_state : {"auto", "estimate", "settled"}
         "auto" starts each trial settled, unless estimated states fit significantly better.
+    noisy_inputs : bool, optional
+        Allow for white noise on the inputs, which otherwise lengthens the time constants and
+        shortens the delays. Its level is read from 0.1 to 0.2 of the rate, so the inputs must hold
+        nothing else there, and must not be smoothed. By default, only with the EMG priors.
     emg_priors : bool, optional
         Start settled, and hold delays to 0.5 s and time constants to 2 s, unless other options
         say otherwise. By default, only inside a recipe.
@@ -100,6 +105,7 @@ class TransferFunction(NamedOptions):
     bounds: Bounds = field(default_factory=dict, hash=False)
     intersample: str | None = None
     initial_state: str = "auto"
+    noisy_inputs: bool | None = None
     emg_priors: bool | None = None
 
     def __post_init__(self) -> None:
@@ -121,6 +127,7 @@ class TransferFunction(NamedOptions):
         if self.intersample is not None:
             one_of("intersample", self.intersample, ("hold", "linear"))
         one_of("initial_state", self.initial_state, INITIAL_STATES)
+        optional_flag("noisy_inputs", self.noisy_inputs)
         optional_flag("emg_priors", self.emg_priors)
 
     @each_output
@@ -153,8 +160,10 @@ class TransferFunction(NamedOptions):
         common = parameter_labels(lags, has_common=True)[-1][1]
         # Far from zero, an input's term is too like the offset's to be told from it.
         centres = stack.u_mean * (common not in self._limits.given)
-        rests = np.array([np.where(np.isnan(stack.rest), x[0], stack.rest) for x in inputs])
-        moves = [((x - rest) * stack.alive).T for x, rest in zip(inputs, rests, strict=True)]
+        noisy = priors if self.noisy_inputs is None else bool(self.noisy_inputs)
+        clean = [without_noise(x) for x in inputs] if noisy else inputs
+        rests = np.array([np.where(np.isnan(stack.rest), x[0], stack.rest) for x in clean])
+        moves = [((x - rest) * stack.alive).T for x, rest in zip(clean, rests, strict=True)]
         levels = np.where(stack.alive | (centres == 0), rests - centres, 0)
         data = TimeSeries(moves, levels, targets, rate, intersample == "hold", integrates)
         with one_blas_thread():
@@ -162,7 +171,7 @@ class TransferFunction(NamedOptions):
             search, fit = self._as_reported(search, fit, priors)
             centres *= [own.integrator == integrates for own in lags]
             found = _about_zero(search.uncertainty(fit), centres)
-        details = {"rest": stack.rest, "input_range": stack.input_range}
+        details = {"rest": stack.rest, "input_range": stack.input_range, "noisy_inputs": noisy}
         model = _model(search, fit, found, rate, intersample, priors, **details)
         _judge_experiment(model, search, fit, inputs, priors)
         return _started_as_in_training(model, inputs, targets) if integrates else model
@@ -330,7 +339,9 @@ def _judge_experiment(
     places = [edge + stack.lead + at for edge, at in zip(stack.edges, data.places, strict=False)]
     residual = np.zeros(len(stack.y))
     residual[np.concatenate(places)] = fit.residual / stack.y_scale
-    judge_experiment(stack, residual * stack.weights, orders, "TransferFunction")
+    # Errors foretell an input that is measured with noise, just as they do one that is fed back.
+    family = None if model.noisy_inputs else "TransferFunction"
+    judge_experiment(stack, residual * stack.weights, orders, family)
 
 
 def _started_as_in_training(

@@ -16,6 +16,7 @@ from myofuse.sysid.linear.model import LinearModel
 from myofuse.sysid.linear.responses import FrequencyResponse, TimeResponse
 from myofuse.sysid.linear.sections import slices
 from myofuse.sysid.notation import bound_lines, heading
+from myofuse.sysid.physical.input_noise import FLOOR
 from myofuse.sysid.physical.lag_limits import kind_of
 from myofuse.sysid.physical.lags import Lags
 from myofuse.sysid.physical.parameters import count_free, parameter_lines
@@ -43,11 +44,14 @@ class TransferFunctionModel(LinearModel):
         The form of each input's transfer function.
     intersample : {"hold", "linear"}
         What the inputs are taken to do between samples.
+    noisy_inputs : bool
+        Whether the fit allowed for noise on the inputs.
     """
 
     uncertainty: ParameterUncertainty
     lags: tuple[Lags, ...]
     intersample: str
+    noisy_inputs: bool = False
 
     @classmethod
     def of(
@@ -122,6 +126,9 @@ class TransferFunctionModel(LinearModel):
         lines = [heading(self.method, self.rate, self.termination), str(self.to_continuous())]
         lines += parameter_lines(self.uncertainty, units)
         lines += [f"  {sentence}" for sentence in self._doubts()]
+        if self.noisy_inputs and self.rate:
+            band = " to ".join(f"{share * self.rate:g}" for share in FLOOR)
+            lines.append(f"  The inputs' level from {band} Hz was taken for white noise.")
         return "\n".join(lines + bound_lines(self.active_bounds))
 
 

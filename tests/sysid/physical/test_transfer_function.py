@@ -1,5 +1,8 @@
+import warnings
+
 import numpy as np
 import pytest
+from scipy.signal import butter, filtfilt
 
 import myofuse as mf
 from myofuse.signals.errors import InvalidValueError, MyofuseError, MyofuseWarning
@@ -132,15 +135,30 @@ def test_an_input_without_effect_is_named():
     assert "Input 1 may" not in str(model)
 
 
+def test_noise_on_the_input_is_not_taken_for_a_lag():
+    u = filtfilt(*butter(2, 0.04), noise(3000, 0))
+    y = respond([2], [0.6, 1], 0.45, u - u[0], RATE, hold=False)
+    measured = u + 0.5 * u.std() * noise(3000, 1)
+    options = {"intersample": "linear", "initial_state": "settled"}
+    with warnings.catch_warnings(action="ignore"):
+        plain = TransferFunction(**options).fit(measured, y, rate=RATE)
+    assert plain.parameters["time_constant"] > 0.8
+    model = TransferFunction(noisy_inputs=True, **options).fit(measured, y, rate=RATE)
+    low, high = model.uncertainty.intervals[:3].T
+    assert np.all((low < [2, 0.6, 0.45]) & (high > [2, 0.6, 0.45]))
+    assert model.parameters["time_constant"] == pytest.approx(0.6, abs=0.1)
+
+
 def test_a_pipeline_gives_each_muscle_its_delay():
     rate = 1000
     rng = np.random.default_rng(0)
-    drives = [np.abs(steps(40, seed, hold=1)).repeat(rate // 2) for seed in (1, 2)]
+    efforts = [np.abs(steps(60, seed, hold=1)).repeat(rate // 2) for seed in (1, 2)]
+    drives = filtfilt(*butter(2, 3, fs=rate), [efforts[0], (efforts[0] + 2 * efforts[1]) / 3])
     force = respond([1], [0.1, 1], 0.05, drives[0], rate)
     force += respond([1], [0.2, 1], 0.13, drives[1], rate)
     channels = {f"emg{i}": x * rng.standard_normal(len(x)) for i, x in enumerate(drives)}
     signals = {name: mf.Signal(x, rate) for name, x in (channels | {"force": force}).items()}
-    smoothing = mf.filters.Butterworth(cutoff=10, zero_phase=True)
+    smoothing = mf.filters.Butterworth(cutoff=20, zero_phase=True)
     recipe = mf.recipes.Pipeline(filter=smoothing, model=TransferFunction())
     model = mf.fit(mf.Recording(signals), target="force", emg="emg*", recipe=recipe)
     found = model.estimator.model.parameters
