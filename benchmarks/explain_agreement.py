@@ -1,4 +1,4 @@
-"""How far `Model.explain` agrees with slower ways of asking, on the public recordings.
+"""How far `Model.explain` agrees with slower ways of asking, on each public set's first task.
 
     python -m benchmarks.explain_agreement [RECIPE [SET...]]
 
@@ -10,7 +10,6 @@ import sys
 import time
 import warnings
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,6 @@ from benchmarks.accuracy.sets import SAME_DAY
 from benchmarks.accuracy.tasks import Task
 
 SETS = ("grip", "arm", "knee", "gait", "gait+gyro", "elbow", "pinch", "wrist")
-MOST_TASKS = 2  # of each set, the first
 
 
 def fit(task: Task, recipe: object, without: str = "") -> mf.Model:
@@ -68,14 +66,14 @@ def main(recipe: str = "auto-fast", *sets: str) -> None:
     chosen = mf.recipes.Pipeline() if recipe == "pipeline" else recipe
     first = next(SAME_DAY["knee"]())
     fit(first, chosen).explain(first.test)  # loads what either needs, before any timing
-    rows = {
-        (name, task.name): measure(task, chosen)
-        for name in sets or SETS
-        for task in islice(SAME_DAY[name](), MOST_TASKS)
-    }
-    table = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows)).astype(float)
-    print(table.groupby(level=0, sort=False).mean().round(2).to_string())
-    print(f"\nMeans over {len(table)} tasks:\n{table.mean().round(2).to_string()}")
+    rows = []
+    for name in sets or SETS:
+        rows.append(measure(next(SAME_DAY[name]()), chosen))
+        print(
+            name, *(f"{key}: {value:.2g}" for key, value in rows[-1].items()), sep="  ", flush=True
+        )
+    means = pd.DataFrame(rows).astype(float).mean()
+    print(f"\nMeans over {len(rows)} sets:\n{means.round(2).to_string()}")
 
 
 if __name__ == "__main__":

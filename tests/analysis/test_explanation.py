@@ -1,5 +1,6 @@
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy import stats
 import myofuse as mf
 from myofuse.analysis.explanation.jackknife import margin, stretches
 from myofuse.analysis.explanation.response import fit_responses
+from myofuse.datasets import simulate_gait
 from myofuse.features import PCA
 from myofuse.filters import Butterworth, Cascade, Wavelet
 from myofuse.recipes import Pipeline
@@ -54,6 +56,7 @@ def test_known_gains_delays_and_the_idle_channel_are_found(name):
     assert abs(table.gain["idle"]) < 0.05 * active.gain.abs().min()
     assert explained(name).agreement["force"] > 0.95
     assert not explained(name).notes
+    assert "Importance [%]" in str(explained(name))
 
 
 def test_the_delay_and_bandwidth_are_the_models_and_not_the_muscles():
@@ -217,3 +220,14 @@ def test_the_plot_shows_the_table_by_name_with_the_most_important_input_first():
     np.testing.assert_allclose(gains, explanation.table.gain)
     with pytest.raises(InvalidTypeError, match=r"model\.explain"):
         plot_explanation(fitted("pipeline"))
+
+
+@pytest.mark.filterwarnings("ignore::myofuse.MyofuseWarning")
+@pytest.mark.parametrize("name", ["auto", "delis2018-3", "lopez2009-vwa", "xi2020-hill"])
+def test_other_recipes_are_explained_from_their_files(name):
+    folder = Path(__file__).parents[1] / "recipes" / "models_v1"
+    model = mf.load(folder / f"{name}.myofuse")
+    table = model.explain(simulate_gait(duration=5)).table
+    assert tuple(table.index) == model.inputs
+    assert np.isfinite(table[["importance", "gain_low", "gain_high"]].to_numpy()).all()
+    assert table.importance.max() > 0.05

@@ -107,7 +107,7 @@ def test_every_block_has_words():
     blocks = {tag for tag, cls in ours.items() if hasattr(cls, "step")}
     described_by_their_owners = {
         *(f"recipes.{name}" for name in ("Frontend", "Branch", "Intake")),
-        *(f"recipes.{name}" for name in ("Seat", "StandIn", "GyroStage")),
+        *(f"recipes.{name}" for name in ("Seat", "StandIn", "GyroStage", "FatigueCorrection")),
         *(f"fusion.{name}" for name in ("FlatGuard", "ChannelNoise", "EstimateNoise")),
     }
     described = {*STEPS, *MODELS, *ESTIMATORS}

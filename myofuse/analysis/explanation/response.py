@@ -2,8 +2,8 @@
 
     Δ estimate = Σ gain · exp(−s · dead time) / (1 + s · τ) · Δ input
 
-It is fitted to what the model does when its inputs are varied, not to the target. Half of a step response is reached
-after the dead time and τ ln 2, and the bandwidth is 1 / (2π τ).
+It is fitted to what the model does when its inputs are varied, not to the target. Half of a step
+response is reached after the dead time and τ ln 2, and the bandwidth is 1 / (2π τ).
 """
 
 import math

@@ -50,7 +50,8 @@ def _pool(pool: Any) -> str:
             reads += f", after {', then '.join(filter_steps(member.filter))}"
         sentences.append(f"One ({weight}{reads}) was {model_in_words(member.model)}")
         if member.extrapolation is not None:
-            sentences.append("The estimate turned toward that one beyond the training range")
+            beyond = "it" if pool.levels is None else "the inputs"
+            sentences.append(f"That one took over where {beyond} left the training range")
     stages = pool.gyro if isinstance(pool.gyro, tuple) else (pool.gyro,)
     for number, stage in enumerate(stages, 1):
         if stage is not None:
@@ -58,8 +59,20 @@ def _pool(pool: Any) -> str:
                 f"The mean{f' for target {number}' if several else ''} then corrected "
                 f"{model_in_words(stage.kalman)}. That rate was {model_in_words(stage.joint_rate)}"
             )
+    if pool.fatigue is not None:
+        sentences.append(_fatigue(pool.fatigue, pool.frontend.rate))
     sentences.append("A faulty channel was replaced by its regression on the others")
     return ". ".join(sentences)
+
+
+def _fatigue(correction: Any, rate: float) -> str:
+    seconds = -1 / (rate * np.log(correction.decay))
+    return (
+        f"Where a channel's mean frequency over about {seconds:.0f} s fell by more than in "
+        f"training (at least {100 * correction.tolerated.min():.0f} %), as in fatigue (Eberstein "
+        "and Beattie 1985), its bands were scaled back to their shares of the power in training, "
+        "and candidates on one amplitude a channel lost weight"
+    )
 
 
 ESTIMATORS: dict[str, Callable[[Any], str]] = {

@@ -15,6 +15,7 @@ _LINEAR_FAMILIES = {
     "OE": "an output-error model (Ljung 1999)",
     "ARX": "an ARX model (Ljung 1999)",
     "FIR": "a finite impulse response model",
+    "Regularised FIR": "a regularised finite impulse response model",
     "ARMAX": "an ARMAX model (Ljung 1999)",
     "BoxJenkins": "a Box–Jenkins model (Ljung 1999)",
     "Spectral": "a transfer function fitted to the estimated frequency response (Ljung 1999)",
@@ -200,6 +201,14 @@ MODELS: dict[str, Callable[[Any], str]] = {
     "sysid.LinearModel": _linear,
     "sysid.SpectralModel": _linear,
     "sysid.TransferFunctionModel": _transfer_function,
+    "sysid.RecursiveARXModel": lambda model: (
+        f"an ARX model (Ljung 1999) with {_orders(model)}, as recursive least squares with a "
+        f"forgetting factor of {model.forgetting:g} left it at the end of training"
+    ),
+    "sysid.GreyBoxModel": lambda model: (
+        f"the differential equation {model.equations.motion_name} with the parameters "
+        f"{listed(model.parameters)}, integrated by {model.substeps} Runge–Kutta step(s) a sample"
+    ),
     "sysid.StateSpaceModel": lambda model: (
         f"a linear state-space model of order {len(model.a)}, fitted by {model.method}"
         f"{_bounds(model)}"

@@ -14,6 +14,7 @@ from myofuse.signals.errors import InvalidTypeError
 from myofuse.signals.version import VERSION
 
 _LIBRARIES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
+_HELD_AT_REST = "Where the muscles rested as they never did in training, the estimate was held"
 _PAPERS = {
     "potluri2013": "Potluri et al. 2013",
     "lopez2009": "López et al. 2009",
@@ -54,6 +55,7 @@ def describe_fit(model: Model) -> str:
         *dict.fromkeys(_filtering(model, branch) for branch in frontend.branches),
         f"The model was {estimator_in_words(model.estimator)}",
         *_unused(model),
+        *([_HELD_AT_REST] if model.experience is not None else []),
         *_adaptation(model),
         "The measured target was never an input",
         "Any option not stated had its default, which for a random seed is 0",

@@ -11,6 +11,8 @@ REFERENCES = {
     "Delis et al. 2009": "Delis AL, Carvalho JLA, da Rocha AF, et al. (2009). Estimation of the "
     "knee joint angle from surface electromyographic signals for active control of leg "
     "prostheses. Physiological Measurement 30.",
+    "Eberstein and Beattie 1985": "Eberstein A, Beattie B (1985). Simultaneous measurement of "
+    "muscle conduction velocity and EMG power spectrum changes during fatigue. Muscle & Nerve 8.",
     "Ferreira et al. 2005": "Ferreira RU, da Rocha AF, Cascão CA, et al. (2005). Reconhecimento de "
     "padrões de sinais de EMG para controle de prótese de perna. XI Congresso Brasileiro de "
     "Biomecânica.",
