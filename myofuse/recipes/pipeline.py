@@ -86,7 +86,7 @@ class PipelineEstimator:
             lines += [
                 "",
                 "The filters are causal, so their own lag is missing from each delay and time",
-                "constant. To measure a muscle's, use Butterworth(cutoff=10, zero_phase=True).",
+                "constant. To measure a muscle's, use Butterworth(cutoff=20, zero_phase=True).",
             ]
         return "\n".join(lines)
 

@@ -22,6 +22,8 @@ def _per_target(estimator: Any) -> str:
 
 def _lopez(estimator: Any) -> str:
     branches = estimator.frontend.branches
+    if len(branches) == 1:
+        return model_in_words(estimator.command)
     agonist = listed(channel.name for channel in branches[0].intake.channels)
     return f"{model_in_words(estimator.command)}. The agonist's electrodes were {agonist}"
 

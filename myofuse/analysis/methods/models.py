@@ -73,9 +73,10 @@ def _transfer_function(model: Any) -> str:
         f"{lags.order} pole(s){' (one an integrator)' * lags.integrator} and {lags.zeros} zero(s)"
         for lags in model.lags
     )
+    noise = ", allowing for noise on the inputs" if model.noisy_inputs else ""
     return (
         f"a transfer function in continuous time for each input, with {' or '.join(forms)} and a "
-        "dead time, fitted to the free-run error"
+        f"dead time, fitted to the free-run error{noise}"
     )
 
 
@@ -154,8 +155,10 @@ def _gyro_kalman(model: Any) -> str:
 
 
 def _joint_command(model: Any) -> str:
-    drive = "the agonist's amplitude" + (" less the antagonist's" if model.gains[1:] else "")
-    if model.rule == "stronger":
+    drive = "the agonist's amplitude less the antagonist's"
+    if len(model.gains) == 1:
+        drive = "that amplitude"
+    elif model.rule == "stronger":
         drive = "the amplitude of the stronger muscle"
     low, high = model.limits
     return f"{drive}, scaled and held between {low:.4g} and {high:.4g}"
