@@ -1,5 +1,6 @@
 """Small files that claim, or unpack to, far more than a recording does. Each returns its cause."""
 
+import io
 import struct
 import zipfile
 import zlib
@@ -9,6 +10,7 @@ from functools import partial
 import h5py
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 MEGABYTE = bytes(2**20)
 MAT_HEADER = b"MATLAB 5.0 MAT-file".ljust(124)
@@ -38,11 +40,21 @@ def packed_npz(file, megabytes):
     return "unpacks to over"
 
 
-def packed_mat(file, megabytes):
+def packed_mat(file, megabytes, stated=None):
     packer = zlib.compressobj()
-    packed = b"".join(packer.compress(MEGABYTE) for _ in range(megabytes)) + packer.flush()
+    pieces = [struct.pack("<2I", 14, stated or megabytes * 2**20), *[MEGABYTE] * megabytes]
+    packed = b"".join(map(packer.compress, pieces)) + packer.flush()
     file.write_bytes(MAT_HEADER + b"\0\1IM" + struct.pack("<2I", 15, len(packed)) + packed)
-    return "unpacks to over"
+    return "more than it states" if stated else "unpacks to over"
+
+
+def false_cells(file, megabytes):
+    cells = np.empty((1, 3), object)
+    cells.fill(1.0)
+    savemat(file, {"trial": {"cells": cells}}, appendmat=False)
+    shape = struct.pack("<2i", megabytes, 2**17)
+    file.write_bytes(file.read_bytes().replace(struct.pack("<2i", 1, 3), shape))
+    return "no room for them"
 
 
 @contextmanager
@@ -67,8 +79,10 @@ def one_cell_many_times(file, megabytes):
 
 
 def many_vectors(file, megabytes):
-    with file.open("wb") as stream:
-        np.savez(stream, fs=100, **{f"c{i}": np.arange(20) for i in range(10_001)})
+    np.save(vector := io.BytesIO(), np.arange(20))
+    with zipfile.ZipFile(file, "w") as archive:
+        for number in range(10_001):
+            archive.writestr(f"c{number}.npy", vector.getvalue())
     return "limit is 10,000"
 
 
@@ -80,6 +94,8 @@ OVERSIZED = {
     "workbook": partial(false_size, method=zipfile.ZIP_DEFLATED, name="xl/workbook.xml"),
     "npz": packed_npz,
     "mat 7": packed_mat,
+    "mat 7 false size": partial(packed_mat, stated=100),
+    "mat 5 cells": false_cells,
     "mat 7.3": stated_size,
     "mat 7.3 cells": one_cell_many_times,
     "vectors": many_vectors,

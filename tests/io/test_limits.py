@@ -20,8 +20,7 @@ def test_a_limit_holds_before_the_memory_is_taken(tmp_path, monkeypatch, kind):
     with pytest.raises(mf.MyofuseError):  # so that what is imported is not counted
         mf.read(__file__)
     monkeypatch.setattr(contents, "_ALWAYS_UNPACKED", 2**20)
-    if kind != "vectors":  # whose fault was time, which tracing would add to
-        tracemalloc.start()
+    tracemalloc.start()
     try:
         with pytest.raises(FileFormatError, match=cause):
             mf.read(tmp_path / "a")

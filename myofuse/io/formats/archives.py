@@ -57,12 +57,12 @@ def require_true_sizes(file: Path, entries: list[zipfile.ZipInfo]) -> None:
             stream.seek(sum(struct.unpack("<2H", stream.read(4))), 1)
             end = stream.tell() + entry.compress_size
             decompressor = _DECOMPRESSORS[entry.compress_type](stream)
-            sizes = accumulate(unpacked_sizes(stream, end - stream.tell(), decompressor))
+            sizes = accumulate(_unpacked_sizes(stream, end - stream.tell(), decompressor))
             if any(size > entry.file_size for size in sizes):
                 raise damaged(f"{entry.filename!r} holds more than its {entry.file_size:,} bytes")
 
 
-def unpacked_sizes(stream: IO[bytes], size: int, decompressor: Any) -> Iterator[int]:
+def _unpacked_sizes(stream: IO[bytes], size: int, decompressor: Any) -> Iterator[int]:
     """Unpack the next `size` bytes in small pieces, and yield only the length of each."""
     while not decompressor.eof and (data := stream.read(min(size, _PIECE_BYTES))):
         size -= len(data)

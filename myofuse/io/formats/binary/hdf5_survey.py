@@ -1,6 +1,7 @@
 """What reading an HDF5 file would take. This is run `isolated`, so it imports nothing of ours."""
 
 import faulthandler
+import time
 from pathlib import Path
 from typing import Any
 
@@ -25,13 +26,22 @@ def survey(path: str, most_bytes: int, most_vectors: int, patience: float) -> di
     import h5py
 
     found = {"bytes": 0, "vectors": 0, "elsewhere": 0}
+    deadline = 0.0
+
+    def allow(seconds: float) -> None:
+        """End the process unless this is called again in time. Each renewal starts a thread."""
+        nonlocal deadline
+        if time.monotonic() + 0.9 * seconds > deadline:
+            deadline = time.monotonic() + seconds
+            faulthandler.dump_traceback_later(seconds, exit=True)
 
     def is_past_limit() -> bool:
         return found["bytes"] > most_bytes or found["vectors"] > most_vectors
 
     def visit(name: str, item: Any) -> bool | None:
-        faulthandler.dump_traceback_later(patience, exit=True)
-        dict(item.attrs)
+        allow(patience)
+        if h5py.h5a.get_num_attrs(item.id):
+            dict(item.attrs)
         found["bytes"] += _ITEM_BYTES
         if isinstance(item, h5py.Dataset) and item.shape is not None:
             size = item.size
@@ -40,7 +50,7 @@ def survey(path: str, most_bytes: int, most_vectors: int, patience: float) -> di
             found["vectors"] += size >= _SHORTEST and not name.startswith("#")
             found["elsewhere"] += bool(item.external or item.is_virtual)
             if has_objects and not is_past_limit():
-                faulthandler.dump_traceback_later(patience * (1 + size / 1e5), exit=True)
+                allow(patience * (1 + size / 1e5))
                 item[()]
         return is_past_limit() or None
 
@@ -59,7 +69,7 @@ def survey(path: str, most_bytes: int, most_vectors: int, patience: float) -> di
         return False
 
     try:
-        faulthandler.dump_traceback_later(patience, exit=True)
+        allow(patience)
         with Path(path).open("rb") as stream:
             is_matlab = stream.read(6) == b"MATLAB"
             with h5py.File(stream) as content:

@@ -1,28 +1,24 @@
 """MAT files of every version, and the layouts that acquisition software gives them."""
 
 import re
-import struct
-import zlib
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
-from myofuse.io.formats.archives import unpacked_sizes
 from myofuse.io.formats.binary.hdf5 import require_safe
 from myofuse.io.formats.binary.variables import blocks_of, numbers, texts
-from myofuse.io.formats.contents import Alert, Block, Channel, limit_unpacked, listed, rate_of
+from myofuse.io.formats.contents import Alert, Block, Channel, listed, rate_of
 from myofuse.io.formats.labels import unit_in
+from myofuse.io.formats.mat_sizes import HEADER_BYTES, require_sound_sizes
 from myofuse.io.formats.stamps import as_clock
 from myofuse.signals.units import seconds_in
 
 LEGEND = "myofuse_signals"
 """The struct in which `myofuse.write` keeps each variable's own name and unit."""
-_HEADER_BYTES = 128
-_COMPRESSED = 15  # the type of an element
 _HANDLE = 0xDD000000  # the first of the numbers that stand in a file for an object
 
 
@@ -31,12 +27,12 @@ def read_mat(file: Path) -> list[Block]:
     import pymatreader
 
     with file.open("rb") as stream:
-        head = stream.read(_HEADER_BYTES)
-        is_hdf5 = head[-4:] in (b"\0\2IM", b"\2\0MI")
-        if is_hdf5:
-            require_safe(file)
-        elif head.endswith((b"IM", b"MI")):
-            _limit_compressed(stream, "<" if head.endswith(b"IM") else ">", file.stat().st_size)
+        version = stream.read(HEADER_BYTES)[-4:]
+    is_hdf5 = version in (b"\0\2IM", b"\2\0MI")
+    if is_hdf5:
+        require_safe(file)
+    elif version in (b"\0\1IM", b"\1\0MI"):
+        require_sound_sizes(file.read_bytes())
     loaded = pymatreader.read_mat(file)
     variables = {
         name.rstrip("\0"): value  # MegaWin pads its names
@@ -53,19 +49,6 @@ def read_mat(file: Path) -> list[Block]:
         for block in blocks:
             block.notes.append(note)
     return blocks
-
-
-def _limit_compressed(stream: IO[bytes], order: str, packed: int) -> None:
-    """Measure the compressed variables of version 7, whose stated sizes may be false."""
-    total = 0
-    while len(tag := stream.read(8)) == 8:
-        kind, size = struct.unpack(f"{order}2I", tag)
-        following = stream.tell() + size
-        if kind == _COMPRESSED:
-            for count in unpacked_sizes(stream, size, zlib.decompressobj()):
-                total += count
-                limit_unpacked(total, packed)
-        stream.seek(following)
 
 
 def _without_objects(value: Any, name: str, objects: list[str]) -> Any:

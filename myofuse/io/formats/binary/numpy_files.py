@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from myofuse.io.formats.binary.variables import blocks_of
-from myofuse.io.formats.contents import Block
+from myofuse.io.formats.contents import Block, limit_channels
 from myofuse.signals.errors import FileFormatError
+
+_VECTOR_BYTES = 128 + 16  # a header and the fewest samples; loading each array takes time
 
 
 def read_npy(file: Path) -> list[Block]:
@@ -17,6 +19,7 @@ def read_npy(file: Path) -> list[Block]:
 def read_npz(file: Path) -> list[Block]:
     """Read named arrays, but never Python objects."""
     with file.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
+        limit_channels(sum(entry.file_size >= _VECTOR_BYTES for entry in arrays.zip.infolist()))
         try:
             return blocks_of(dict(arrays))
         except ValueError as error:
