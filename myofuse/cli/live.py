@@ -10,25 +10,20 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from threading import current_thread, main_thread
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import myofuse as mf
-from myofuse.cli import options
+from myofuse.cli import options, shaping
 from myofuse.cli.shells import echo, printable
 from myofuse.signals.errors import InvalidValueError
 
 if TYPE_CHECKING:
-    from myofuse.live import LiveRun, Shaping, Source, Update
+    from myofuse.live import LiveRun, Source, Update
 
 _SHOWN_TARGETS = 3
 _REDRAW_SECONDS, _LOG_SECONDS = 0.2, 5.0
-_SHAPING = "Shaping for control (one value, or a comma-separated one a target)"
-
-
-def _shaping_option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=_SHAPING)
 
 
 def live(
@@ -78,19 +73,11 @@ def live(
     timeout: Annotated[
         float, typer.Option(metavar="SECONDS", help="How long to look for the device at first.")
     ] = 10.0,
-    rest: Annotated[str | None, _shaping_option("VALUE", "The command when relaxed.")] = None,
-    dead_band: Annotated[
-        str | None, _shaping_option("VALUE", "An estimate this near rest commands rest.")
-    ] = None,
-    limits: Annotated[
-        str | None, _shaping_option("LOW:HIGH", "The lowest and highest command.")
-    ] = None,
-    max_rate: Annotated[
-        str | None, _shaping_option("VALUE", "The command's greatest change in a second.")
-    ] = None,
-    when_lost: Annotated[
-        str | None, _shaping_option("hold|rest", "What it does without an estimate: hold.")
-    ] = None,
+    rest: shaping.Rest = None,
+    dead_band: shaping.DeadBand = None,
+    limits: shaping.Limits = None,
+    max_rate: shaping.MaxRate = None,
+    when_lost: shaping.WhenLost = None,
     rate: options.Rate = None,
     block: options.Block = None,
     encoding: options.Encoding = None,
@@ -99,7 +86,9 @@ def live(
     from myofuse.live import LiveRun, LSLSource, Replay
 
     model = mf.load(model_file)
-    shaping = _shaping(when_lost, rest=rest, dead_band=dead_band, limits=limits, max_rate=max_rate)
+    chosen = shaping.from_options(
+        when_lost, rest=rest, dead_band=dead_band, limits=limits, max_rate=max_rate
+    )
     device: Source
     if replay is None:
         device = LSLSource(
@@ -118,7 +107,7 @@ def live(
         udp=udp,
         json_lines=sys.stdout if stdout else None,
         record=record,
-        shaping=shaping,
+        shaping=chosen,
         wait=wait,
         level=interval,
         duration=duration,
@@ -130,7 +119,7 @@ def live(
             published = f", published as {publish!r}" if publish else ""
             echo(f"Estimating from {device}{published}. Ctrl-C stops.", err=True)
             if udp is not None:
-                echo(_datagram_line(udp, model, shaped=shaping is not None), err=True)
+                echo(_datagram_line(udp, model, shaped=chosen is not None), err=True)
             for update in run:
                 show(run, model, update)
     except KeyboardInterrupt:  # while it was still looking for the device
@@ -146,24 +135,6 @@ def _datagram_line(address: str, model: mf.Model, *, shaped: bool) -> str:
 
     names = Datagrams.layout(output_columns(model, shaped=shaped))
     return f"Each datagram to {address} holds {len(names)} doubles: {', '.join(names)}."
-
-
-def _shaping(when_lost: str | None, **texts: str | None) -> Shaping | None:
-    from myofuse.live import Shaping
-
-    given: dict[str, Any] = {} if when_lost is None else {"when_lost": when_lost}
-    for name, text in texts.items():
-        if text is not None:
-            try:
-                each = [[float(x) for x in part.split(":")] for part in text.split(",")]
-                listed = [(a, b) for a, b in each] if name == "limits" else [a for (a,) in each]
-            except ValueError as error:
-                form = "LOW:HIGH, such as 0:100" if name == "limits" else "a number"
-                raise InvalidValueError(
-                    f"--{name.replace('_', '-')} must be {form}, or one a target, not {text!r}."
-                ) from error
-            given[name] = listed if len(listed) > 1 else listed[0]
-    return Shaping(**given) if given else None
 
 
 @contextmanager

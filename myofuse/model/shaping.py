@@ -64,7 +64,8 @@ class Shaping:
         """Shape what `Model.predict` returned: a `Signal`, or a `Recording` of several targets."""
         if isinstance(estimate, Signal):
             return replace(estimate, values=self.start(estimate.rate)(estimate.values))
-        recording, shaped = as_recording(estimate), {}
+        recording = as_recording(estimate)
+        shaped = {}
         for (name, signal), joint in zip(
             recording.items(), self._joints(len(recording)), strict=True
         ):
@@ -103,7 +104,8 @@ class Shaper:
     """Shapes one live trial: call it with what each push returns. `Shaping.start` makes one."""
 
     def __init__(self, shaping: Shaping, rate: float) -> None:
-        self._shaping, self._rate = shaping, positive("rate", rate)
+        self._shaping = shaping
+        self._rate = positive("rate", rate)
         self._joints: list[_Joint] = []
 
     def __call__(self, estimates: ArrayLike) -> Array:
@@ -126,9 +128,11 @@ class _Joint:
     """One target's shaping, and its last command."""
 
     def __init__(self, rest: float, band: float, max_rate: float, low: float, high: float) -> None:
-        self._rest, self._band = within("rest", rest, -math.inf), within("dead_band", band, 0)
+        self._rest = within("rest", rest, -math.inf)
+        self._band = within("dead_band", band, 0)
         self._max_rate = max_rate if max_rate == math.inf else positive("max_rate", max_rate)
-        limits, reaches = as_limits((low, high)), (high - rest, rest - low)
+        limits = as_limits((low, high))
+        reaches = (high - rest, rest - low)
         if band and (min(reaches) < 0 or max(reaches) <= band):
             raise InvalidValueError(
                 f"rest is {rest:g} with a dead band of {band:g}, and the limits are {low:g} and "
@@ -144,7 +148,8 @@ class _Joint:
         excursions = np.where(np.isfinite(estimates), estimates - self._rest, np.nan)
         drives = np.maximum(excursions[:, None] * (1, -1) - self._band, 0)
         commands = self._reference.step(drives, None)[0].tolist()
-        last, step = self._last, self._max_rate / rate
+        last = self._last
+        step = self._max_rate / rate
         for i, wanted in enumerate(commands):
             if math.isnan(wanted):
                 wanted = last if when_lost == "hold" else self._home

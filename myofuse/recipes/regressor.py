@@ -21,7 +21,7 @@ from myofuse.model.training_checks import without_codes
 from myofuse.recipes.catalogue import get_recipe
 from myofuse.recipes.fitting import fit
 from myofuse.signals.arrays import Array, as_floats, positive
-from myofuse.signals.errors import InvalidValueError, unknown_name, warn
+from myofuse.signals.errors import InvalidTypeError, InvalidValueError, unknown_name, warn
 from myofuse.signals.recording import Recording
 from myofuse.signals.signal import TICK, Signal
 from myofuse.signals.units import unit_factor
@@ -87,8 +87,9 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
         """Fit to X, shape (n, channels), and y, shape (n,) or (n, targets). NaN is not measured."""
         positive("rate", self.rate)
         x = _matrix(X)
-        outputs = _outputs(y, len(x))
-        several = np.ndim(y) == 2
+        given = _outputs(y, len(x))
+        several = given.ndim == 2
+        outputs = given.reshape(len(x), -1)
         names = _names(X) or [f"x{i + 1}" for i in range(x.shape[1])]
         targets = [f"y{i + 1}" for i in range(outputs.shape[1])] if several else ["y"]
         while {name.casefold() for name in names} & set(targets):
@@ -139,7 +140,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
         """Return R² over the rows where y was measured; with several targets, their mean."""
         estimate = self.predict(X)
         rows = len(estimate)
-        outputs = _outputs(y, rows)
+        outputs = _outputs(y, rows).reshape(rows, -1)
         targets = self.model_.targets
         if outputs.shape[1] != len(targets):
             raise InvalidValueError(
@@ -198,6 +199,8 @@ class _Span(NamedTuple):
 
 def _measured(table: ArrayLike, name: str) -> Array:
     """Return floats, with NaN for each way to say "not measured": NA, None, a mask or infinity."""
+    if hasattr(table, "toarray"):
+        raise InvalidTypeError(f"{name} is sparse, and samples are not. Pass {name}.toarray().")
     if table is not None and not isinstance(table, np.ma.MaskedArray):
         table = np.asarray(table)
         if table.dtype == object:
@@ -212,7 +215,7 @@ def _outputs(y: ArrayLike, rows: int) -> Array:
         raise InvalidValueError(
             f"y must have shape ({rows},) or ({rows}, targets), not {outputs.shape}."
         )
-    return outputs.reshape(rows, -1)
+    return outputs
 
 
 def _units(table: object, count: int) -> list[str]:

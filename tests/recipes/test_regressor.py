@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.sparse import csr_array
 from sklearn.base import clone, is_regressor
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_selection import SequentialFeatureSelector
@@ -171,6 +172,7 @@ def test_columns_take_roles_by_position_or_name():
     ("act", "message"),
     [
         (lambda: quick().fit(X[:, 0], Y), "reshape"),
+        (lambda: quick().fit(csr_array(X), Y), "sparse"),
         (lambda: quick().fit(X, Y[1:]), "y must have shape"),
         (lambda: quick(gyro=2).fit(X, Y), "2 is none of them"),
         (lambda: quick().fit(X, Y).predict(X[:, :1]), "1 columns, but 2"),
