@@ -50,7 +50,8 @@ def as_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, bool]:
     elif not raw.isascii() and not _is_utf8(raw):
         # Western text has an accent or a µ here and there; other scripts have them in runs.
         runs = re.findall(rb"[\x80-\xff]{3,}", raw[:65536])
-        is_doubtful, raw = not all(map(_is_utf8, runs)), _utf8_or_western(raw).encode()
+        is_doubtful = not all(map(_is_utf8, runs))
+        raw = _utf8_or_western(raw).encode()
     if _has_lone_return(raw):
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return raw.removesuffix(_DOS_END), is_doubtful
@@ -74,7 +75,8 @@ def _has_lone_return(data: bytes | mmap) -> bool:
 
 def _wide(raw: bytes) -> str | None:
     """Recognise UTF-16 without a mark: every other byte of digits and separators is zero."""
-    even, odd = raw[:4096:2], raw[1:4096:2]
+    even = raw[:4096:2]
+    odd = raw[1:4096:2]
     for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
         if high.count(0) > 0.9 * len(high) and 0 not in low and (10 in low or 13 in low):
             return name

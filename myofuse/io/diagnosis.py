@@ -67,10 +67,12 @@ def _hum(centred: Array, rate: float) -> list[str]:
     from scipy.signal import welch
 
     frequency, power = welch(centred, rate, nperseg=round(rate))
-    total, found = power[frequency >= 10].sum(), []
+    total = power[frequency >= 10].sum()
+    found = []
     for mains in (50, 60):
         distance = np.abs(frequency - mains)
-        line, floor = power[distance <= 1.5], np.median(power[distance <= 8])
+        line = power[distance <= 1.5]
+        floor = np.median(power[distance <= 8])
         excess = line.sum() - len(line) * floor
         if line.max() > _HUM_PROMINENCE * floor and excess > _HUM_SHARE * total:
             found.append(f"hum: {excess / total:.0%} of the power above 10 Hz is at {mains} Hz")

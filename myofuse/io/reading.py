@@ -202,7 +202,8 @@ def _unique_names(channels: Sequence[Channel]) -> list[str]:
     names = [
         f"{c.name} @ {c.group}" if counts[c.name] > 1 and c.group else c.name for c in channels
     ]
-    taken, seen = set(names), Counter[str]()
+    taken = set(names)
+    seen = Counter[str]()
     for index, name in enumerate(names):
         seen[name] += 1
         if seen[name] > 1:

@@ -26,7 +26,8 @@ def write_table(path: PathLike, table: pd.DataFrame) -> None:
 def write_csv(file: Path, table: pd.DataFrame) -> None:
     """Write as `write_table` does, but straight to `file`."""
     names = [guarded(str(name)) for name in table.columns]
-    table, texts = table.set_axis(range(len(names)), axis="columns"), list(names)
+    table = table.set_axis(range(len(names)), axis="columns")
+    texts = list(names)
     for index, column in list(table.items()):
         if column.dtype.kind == "O":
             table[index] = [guarded(c) if isinstance(c, str) else c for c in column]

@@ -93,7 +93,8 @@ def fit_grid(times: Array, counts: Array | None = None) -> Grid:
     Where the times leave the places in doubt, the device's own `counts` of the samples give them.
     """
     stamps = _since_first(times)
-    start, steps = float(times[0]), np.diff(stamps)
+    start = float(times[0])
+    steps = np.diff(stamps)
     noise = 4 * float(np.spacing(np.abs(times).max()))
     slots = np.arange(len(stamps))
     step, scatter = _line(slots, stamps)
@@ -195,7 +196,8 @@ def _in_bursts(stamps: Array, steps: Array) -> _Fit | None:
     The last of a burst waited least, so those give the rate. Samples were lost where the bursts
     come later than their count implies, and stay late.
     """
-    waits, running = np.flatnonzero(steps > 3 * np.median(steps)), steps <= _LONGEST_PACKET
+    waits = np.flatnonzero(steps > 3 * np.median(steps))
+    running = steps <= _LONGEST_PACKET
     if len(waits) < 4 or steps[waits][running[waits]].sum() < 0.55 * steps[running].sum():
         return None
     waits = waits[steps[waits] > 0.2 * np.percentile(steps[waits], 90, method="lower")]
@@ -226,9 +228,11 @@ def _in_bursts(stamps: Array, steps: Array) -> _Fit | None:
 
 def _lasting_rises(lag: Array, least: float) -> list[tuple[int, float]]:
     """Return where `lag` rises by over `least` and does not come down again, and by how much."""
-    rises, since = [], 0
+    rises = []
+    since = 0
     for at in (np.flatnonzero(np.diff(lag) > least) + 1).tolist():
-        before, after = lag[max(at - _BURSTS, since) : at], lag[at : at + _BURSTS]
+        before = lag[max(at - _BURSTS, since) : at]
+        after = lag[at : at + _BURSTS]
         # Near the end, a late burst has too few after it to show that it caught up.
         if after.min() - np.median(before) > least * (1 if len(after) > 3 else 4):
             rises.append((at, float(after.min() - before.min())))

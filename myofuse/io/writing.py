@@ -43,7 +43,8 @@ def write(
     inputs : path or list of paths, optional
         Files that must never be overwritten. If `path` is one of them, that is an error.
     """
-    file, recording = as_path(path), as_recording(signals)
+    file = as_path(path)
+    recording = as_recording(signals)
     writer = _WRITERS.get(file.suffix.casefold())
     if writer is None:
         raise InvalidValueError(
@@ -124,7 +125,8 @@ def _in_one_angle_unit(recording: Recording) -> dict[str, Signal]:
 def _write_mat(file: Path, recording: Recording) -> None:
     from scipy.io import savemat
 
-    first, shared = next(iter(recording.values())), _share_times(recording)
+    first = next(iter(recording.values()))
+    shared = _share_times(recording)
     variables: dict[str, Any] = {"time": first.time, "rate": first.rate} if shared else {}
     legend: dict[str, dict[str, str]] = {}
     for name, s in recording.items():

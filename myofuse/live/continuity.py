@@ -37,7 +37,9 @@ class Continuity:
     """
 
     def __init__(self, model: Model, *, wait: float, level: float) -> None:
-        self._model, self._wait, self._level = model, wait, level
+        self._model = model
+        self._wait = wait
+        self._level = level
         self.stream = self._new_stream()
         self.count = self.outages = 0
         self._spare: Stream | None = None  # for an outage that turns out to have lost samples

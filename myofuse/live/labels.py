@@ -63,7 +63,8 @@ def match_channels(
     streams: Sequence[Description], channels: Sequence[Channel]
 ) -> list[dict[str, int]]:
     """Return the inputs that each stream holds, by column, after checking rates and units."""
-    columns, unchecked = [dict[str, int]() for _ in streams], []
+    columns = [dict[str, int]() for _ in streams]
+    unchecked = []
     for channel in channels:
         places = [(i, stream.column(channel.name)) for i, stream in enumerate(streams)]
         found = [(i, column) for i, column in places if column is not None]

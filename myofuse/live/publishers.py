@@ -85,8 +85,9 @@ class Datagrams:
                 f"Cannot send to {address}: no computer is called {host!r}. Give its IP address."
             ) from error
         # A name may have both kinds of address, and most receivers listen only on IPv4.
-        family, *_, self._address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-        self._socket = socket.socket(family, socket.SOCK_DGRAM)
+        chosen = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        self._address = chosen[4]
+        self._socket = socket.socket(chosen[0], socket.SOCK_DGRAM)
         self._socket.setblocking(False)  # a full buffer must not hold up the next estimate
         self._count = 0
         self._warned = False

@@ -40,7 +40,8 @@ class _Track:
         rows = np.concatenate([np.empty((0, width)), *self.pieces])
         stop = math.ceil(min(max(seconds * self.rate - TICK, self.written), self.count))
         times = (np.arange(self.written, stop) / self.rate).round(9)
-        self.pieces, self.written = [rows[len(times) :]], stop
+        self.pieces = [rows[len(times) :]]
+        self.written = stop
         return times, rows[: len(times)]
 
 
@@ -56,7 +57,8 @@ class Recorder:
         self._path = check_record_path(path)
         self._inputs = {c.name: _Track(c.rate, slice(i, i + 1)) for i, c in enumerate(channels)}
         self._outputs = _Track(rate, slice(len(channels), len(channels) + len(columns)))
-        self._tracks, self._done = [*self._inputs.values(), self._outputs], 0.0
+        self._tracks = [*self._inputs.values(), self._outputs]
+        self._done = 0.0
         named = [(channel.name, channel.unit) for channel in channels]
         # Under the target's own name, `score` and `adapt` would take an estimate for a measurement.
         named += [(c.label + "_estimate" * (c.kind == "Estimate"), c.unit) for c in columns]

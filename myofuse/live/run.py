@@ -152,7 +152,8 @@ class LiveRun:
         return self
 
     def __exit__(self, *_: object) -> None:
-        exits, self._exits = self._exits, None
+        exits = self._exits
+        self._exits = None
         if exits is not None:
             exits.close()
 

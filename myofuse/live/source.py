@@ -75,7 +75,8 @@ class Replay:
             raise InvalidValueError(
                 f"The recording has no time at which all of {list(self._inputs)} have samples."
             )
-        self._packets, self._began = 0, None
+        self._packets = 0
+        self._began = None
 
     def read(self, timeout: float, /) -> Delivery | None:
         """Return the next packet when its last sample is due, however long `timeout` is."""

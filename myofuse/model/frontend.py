@@ -34,7 +34,8 @@ class Columns(Mapping[str, Array]):
     __slots__ = ("matrix", "names")
 
     def __init__(self, names: tuple[str, ...], matrix: Array) -> None:
-        self.names, self.matrix = names, matrix
+        self.names = names
+        self.matrix = matrix
 
     def take(self, names: tuple[str, ...]) -> Array:
         """Return the named columns as a matrix."""
@@ -165,7 +166,8 @@ class Intake:
         if type(chunks) is Columns and not (waiting or self._holds):
             x = chunks.take(self._names)
         else:
-            pieces, counts = [chunks.get(name, _NOTHING) for name in self._names], dict(counts)
+            pieces = [chunks.get(name, _NOTHING) for name in self._names]
+            counts = dict(counts)
             for i, hold in self._holds.items():
                 pieces[i], counts[i] = hold.step(pieces[i], counts.get(i))
             pieces, waiting = align(pieces, waiting)
@@ -179,15 +181,18 @@ class Intake:
         return x, missing, (counts, waiting, gaps)
 
     def _bridged(self, x: Array, gaps: State) -> tuple[Array, Mask, State]:
-        missing, longest = np.zeros(x.shape, dtype=bool), BRIDGE_SECONDS * self.rate
+        missing = np.zeros(x.shape, dtype=bool)
+        longest = BRIDGE_SECONDS * self.rate
         last, age = gaps or ([c.level for c in self.channels], np.full(x.shape[1], np.inf))
-        measured, ages = np.isfinite(x), np.zeros(x.shape[1])
+        measured = np.isfinite(x)
+        ages = np.zeros(x.shape[1])
         for i in np.flatnonzero(~measured.all(axis=0)):
             rows = np.arange(len(x))
             latest = np.maximum.accumulate(np.where(measured[:, i], rows, -1))
             x[:, i] = np.where(latest < 0, last[i], x[latest, i])
             since = rows - latest + np.where(latest < 0, age[i], 0)
-            missing[:, i], ages[i] = since > longest, since[-1]
+            missing[:, i] = since > longest
+            ages[i] = since[-1]
         return x, missing, (x[-1].copy(), ages)
 
 
@@ -220,7 +225,8 @@ class Branch:
         """
         gathered, filtering, held, seen, due = state or (None, None, None, 0, 0)
         values, missing, gathered = self.intake.rows(chunks, gathered)
-        count, input_rate = len(values), self.intake.rate
+        count = len(values)
+        input_rate = self.intake.rate
         if count:
             if self.run_in and seen <= _OPENING_SECONDS * input_rate:
                 values, filtering = self._open(values, filtering)

@@ -41,7 +41,8 @@ def as_packets(
     chunks: Chunks, times: Times | None, channels: Sequence[Channel]
 ) -> dict[str, Packet]:
     """Return a packet for each channel that has samples, or say what is wrong with them."""
-    given, packets = _by_name(chunks, channels), {}
+    given = _by_name(chunks, channels)
+    packets = {}
     for channel in channels:
         if (name := channel.name) not in given:
             continue
@@ -97,7 +98,8 @@ def _as_matrix(chunks: Any, channels: Sequence[Channel]) -> Array:
 
 
 def _stamped(packets: dict[str, Packet], times: Times) -> dict[str, Packet]:
-    checked, stamped = dict[tuple[int, int, float], tuple[ArrayLike, Array]](), {}
+    checked = dict[tuple[int, int, float], tuple[ArrayLike, Array]]()
+    stamped = {}
     for name, (values, rate, start, _) in packets.items():
         if isinstance(times, Mapping) and name not in times:
             raise InvalidValueError(f"times has no stamps for {name!r}, which has samples.")

@@ -72,25 +72,37 @@ class SampleClock(NamedTuple):
             skipped = np.zeros(len(lags))
             skipped[list(skips)] = list(skips.values())
             lags -= skipped.cumsum() / self.rate
-        least, count, history, offset = self.least, self.filled, self.history, self.offset
-        size, done, risen = math.ceil(_BLOCK_SECONDS * self.rate), 0, 0.0
+        least = self.least
+        count = self.filled
+        history = self.history
+        offset = self.offset
+        size = math.ceil(_BLOCK_SECONDS * self.rate)
+        done = 0
+        risen = 0.0
         while done < len(lags):
             block = lags[done : done + size - count]
             least = min(least, float(block.min()) - risen)
-            count, done = count + len(block), done + len(block)
+            count = count + len(block)
+            done = done + len(block)
             if count == size:
                 lost, history = self._confirmed((*history[-_KEPT:], least))
                 if lost:
-                    skips[done], risen = skips.get(done, 0) + lost, risen + lost / self.rate
-                least, count, offset = math.inf, 0, median(history[-_SETTLED - _CONFIRMING :])
-        slot, lag = self.slot + len(lags) + sum(skips.values()), float(lags[-1]) - risen
+                    skips[done] = skips.get(done, 0) + lost
+                    risen = risen + lost / self.rate
+                least = math.inf
+                count = 0
+                offset = median(history[-_SETTLED - _CONFIRMING :])
+        slot = self.slot + len(lags) + sum(skips.values())
+        lag = float(lags[-1]) - risen
         after = SampleClock(self.rate, self.wait, offset, slot, lag, uneven, least, count, history)
         return skips, after
 
     def _steps(self, lags: Array) -> tuple[dict[int, int], float]:
         """Return the skips that a single step shows, and the last slot that jittered."""
         steps = (lags - np.concatenate(([self.lag], lags[:-1]))) * self.rate
-        skips, uneven, slot = {}, self.uneven, self.slot
+        skips = {}
+        uneven = self.uneven
+        slot = self.slot
         for i in (np.abs(steps) > _EXACT).nonzero()[0].tolist():
             size = float(steps[i])
             whole = round(size)
@@ -98,18 +110,21 @@ class SampleClock(NamedTuple):
             exact = on_grid and slot + i - uneven > self.rate  # no jitter for a second
             # Samples that share their packet's stamp step back by one.
             if exact and (whole > 0 or (whole < -1 and slot + i > _TRUST_SECONDS * self.rate)):
-                skips[i], slot = whole, slot + whole
+                skips[i] = whole
+                slot = slot + whole
                 continue
             if size > self.wait * self.rate:  # unless the next samples make up for it
                 rise = size + (lags[i : i + math.ceil(self.rate)].min() - lags[i]) * self.rate
                 if rise > self.wait * self.rate:
-                    skips[i], slot = round(rise), slot + round(rise)
+                    skips[i] = round(rise)
+                    slot = slot + round(rise)
             uneven = slot + i
         return skips, uneven
 
     def _confirmed(self, history: tuple[float, ...]) -> tuple[int, tuple[float, ...]]:
         """Return how many samples the last blocks show to be lost, and the history without them."""
-        before, recent = history[:-_CONFIRMING], history[-_CONFIRMING:]
+        before = history[:-_CONFIRMING]
+        recent = history[-_CONFIRMING:]
         if len(before) < _SETTLED:
             return 0, history
         rise = (min(recent) - median(before[-_SETTLED:])) * self.rate

@@ -31,7 +31,8 @@ class _Lane:
     """One channel's samples on their way to the front end. Places count samples at `rate`."""
 
     def __init__(self, channel: Channel) -> None:
-        self.channel, self.rate = channel, channel.rate
+        self.channel = channel
+        self.rate = channel.rate
         self.cursor = 0  # the place of its next sample
         self.filled = 0  # places that hold a sample or NaN
         self.lost = 0
@@ -54,14 +55,19 @@ class _Lane:
         return self.clock.offset + (self.clock.slot - self.cursor) / self.rate
 
     def change_rate(self, rate: float) -> None:
-        ratio, self.rate, self.clock, self._held = rate / self.rate, rate, None, None
-        self.cursor, self.filled = round(self.cursor * ratio), round(self.filled * ratio)
+        ratio = rate / self.rate
+        self.rate = rate
+        self.clock = None
+        self._held = None
+        self.cursor = round(self.cursor * ratio)
+        self.filled = round(self.filled * ratio)
 
     def fill(self, place: int) -> None:
         """Give up on the samples before `place`."""
         if place > self.filled:
             self.pieces.append(np.full(place - self.filled, np.nan))
-            self.lost, self.filled = self.lost + place - self.filled, place
+            self.lost = self.lost + place - self.filled
+            self.filled = place
 
     def put(self, values: Array) -> None:
         """Take samples at the cursor, but for those whose places are already filled."""
@@ -72,7 +78,8 @@ class _Lane:
 
     def drop_first(self, count: int) -> None:
         self.pieces = [np.concatenate(self.pieces)[count:]]
-        self.cursor, self.filled = self.cursor - count, max(self.filled - count, 0)
+        self.cursor = self.cursor - count
+        self.filled = max(self.filled - count, 0)
 
     def release(self) -> Array:
         """Return what has been gathered, at the training rate."""
@@ -207,7 +214,9 @@ class Timeline:
                 _require_no_leap(name, times, clock.lag + (clock.slot - 1) / rate, self._newest)
             newest = max(newest, float(times[-1]))
         if stamps:
-            self._stamped, self._newest, self.wait = True, newest, self.wait or WAIT
+            self._stamped = True
+            self._newest = newest
+            self.wait = self.wait or WAIT
 
     def _place_in_order(self, arrivals: list[tuple[_Lane, Packet]]) -> None:
         for lane, packet in arrivals:
@@ -239,10 +248,12 @@ class Timeline:
             _, skips, after = steps[key]
             if lane.clock is None and self._begun:
                 lane.cursor = round((after.offset - self.origin) * rate)
-            lane.clock, done = after, 0
+            lane.clock = after
+            done = 0
             for index in sorted(skips):
                 lane.put(values[done:index])
-                lane.cursor, done = lane.cursor + skips[index], index
+                lane.cursor = lane.cursor + skips[index]
+                done = index
             lane.put(values[done:])
             if lane.silent and lane.cursor < lane.filled:
                 self._warn_once(
@@ -263,12 +274,14 @@ class Timeline:
                 if abs(parted) > _SLACK + 1 / lane.rate + 1 / reference.rate:
                     most = 1 + int(RATE_TOLERANCE * len(packet.values))
                     slip = max(-most, min(round(parted * lane.rate), most))
-                    lane.cursor, lost = lane.cursor + slip, lane.lost
+                    lane.cursor = lane.cursor + slip
+                    lost = lane.lost
                     lane.fill(lane.cursor)
                     lane.lost = lost
 
     def _check_rate(self, reference: _Lane, first_origin: float) -> None:
-        drift, seconds = reference.origin - first_origin, reference.end
+        drift = reference.origin - first_origin
+        seconds = reference.end
         if seconds > _RATE_SECONDS and abs(drift) > RATE_TOLERANCE * seconds + WAIT:
             self._warn_once(
                 "rate",

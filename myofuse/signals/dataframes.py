@@ -37,7 +37,8 @@ def channels_of(table: pd.DataFrame, rate: float | None, time: str | None) -> di
     if time is not None:
         table = _indexed_by(table, time)
     times = _index_seconds(table.index, rate)
-    units, rates = table.attrs.get("units", {}), table.attrs.get("rates", {})
+    units = table.attrs.get("units", {})
+    rates = table.attrs.get("rates", {})
     mixed = len(set(rates.values())) > 1
     channels = {}
     for name, column in table.items():
@@ -104,9 +105,12 @@ def _even_rate(times: Array, given: float | None) -> float:
     slip = np.abs((times - times[0]) * rate - np.arange(len(times)))
     if not slip.max() <= 0.5:
         # A gap bends the mean rate, and then every row seems to slip.
-        row, usual = np.argmax(~(slip <= 0.5)), float(np.median(steps := np.diff(times)))
+        row = np.argmax(~(slip <= 0.5))
+        steps = np.diff(times)
+        usual = float(np.median(steps))
         if given is None and usual > 0 and (odd := np.abs(steps - usual) > usual / 2).any():
-            rate, row = 1 / usual, odd.argmax() + 1
+            rate = 1 / usual
+            row = odd.argmax() + 1
         raise InvalidValueError(
             f"The table's times are not evenly spaced at {rate:g} Hz, from row {row} on. "
             "Fill gaps with NaN rows, and check rate=."
@@ -116,7 +120,8 @@ def _even_rate(times: Array, given: float | None) -> float:
 
 def _on_own_rate(name: object, times: Array, values: Array, rate: float) -> Signal:
     """Undo the interleaving of `Recording.to_pandas` for one column."""
-    times, values = times[~np.isnan(values)], values[~np.isnan(values)]
+    times = times[~np.isnan(values)]
+    values = values[~np.isnan(values)]
     if not len(times):
         return Signal([], rate)
     position = (times - times[0]) * rate

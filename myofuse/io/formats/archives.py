@@ -86,7 +86,8 @@ _DECOMPRESSORS: dict[int, Callable[[IO[bytes]], Any]] = {
 
 
 def _unzip(file: Path, folder: Path) -> dict[Path, str]:
-    members, folders = dict[Path, str](), dict[PurePosixPath, Path]()
+    members = dict[Path, str]()
+    folders = dict[PurePosixPath, Path]()
     packed = file.stat().st_size
     with zipfile.ZipFile(file) as archive:
         entries = [entry for entry in archive.infolist() if not entry.is_dir()]

@@ -74,7 +74,8 @@ def _rises_evenly(stamps: Array) -> bool:
     if len(stamps) < _FEWEST_TIMES:
         return False
     steps = np.diff(stamps)
-    usual, span = np.median(steps), stamps[-1] - stamps[0]
+    usual = np.median(steps)
+    span = stamps[-1] - stamps[0]
     if usual > 0 and (np.abs(steps - usual) < 0.25 * usual).mean() >= 0.9:
         return True
     strays = stamps - np.linspace(stamps[0], stamps[-1], len(stamps))
@@ -131,7 +132,8 @@ def _with_clocks(found: list[Channel | Clock]) -> list[Channel]:
             adjacent.append(item)
             continue
         if adjacent:
-            clock, adjacent = _without_padding(max(adjacent, key=_fineness), len(clocks) > 1), []
+            clock = _without_padding(max(adjacent, key=_fineness), len(clocks) > 1)
+            adjacent = []
         channels.append(_on_clock(item, clock) if clock else item)
     return channels[::-1] if times_follow else channels
 

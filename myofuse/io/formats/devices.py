@@ -59,7 +59,8 @@ def _unwrapped(counter: Array) -> Array | None:
 
 
 def _own_clock(stamp: Channel, path: str, by_name: dict[str, Channel]) -> Clock | None:
-    rows, seconds = np.isfinite(stamp.values), stamp.values
+    rows = np.isfinite(stamp.values)
+    seconds = stamp.values
     if stamp.name != path:
         parts = (f"{path}{mark}{name}" for mark in "./" for name in ("nsec", "nsecs", "nanosec"))
         if (fraction := next((by_name[part] for part in parts if part in by_name), None)) is None:
@@ -85,7 +86,8 @@ def _with_counts(channels: list[Channel]) -> list[Channel]:
     counted: dict[Channel, Channel] = {}
     for counter in channels:
         if counter.clock and (counts := _counts(counter)) is not None:
-            clock, elsewhere = replace(counter.clock, counts=counts), np.isnan(counts)
+            clock = replace(counter.clock, counts=counts)
+            elsewhere = np.isnan(counts)
             for c in channels:
                 if c.clock is counter.clock and np.isnan(c.values[elsewhere]).all():
                     counted.setdefault(c, replace(c, clock=clock))

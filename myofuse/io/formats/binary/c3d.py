@@ -45,7 +45,8 @@ def read_c3d(file: Path) -> list[Block]:
 
 def _calibrated(counts: Array, stated: Parameters, are_floats: bool, notes: list[str]) -> Array:
     """Return (counts − OFFSET) · SCALE · GEN_SCALE."""
-    offsets, scales = np.zeros(counts.shape[1]), np.ones(counts.shape[1])
+    offsets = np.zeros(counts.shape[1])
+    scales = np.ones(counts.shape[1])
     for key, target in (("ANALOG:OFFSET", offsets), ("ANALOG:SCALE", scales)):
         found = stated.numbers(key)[: len(target)]
         target[: len(found)] = found
@@ -86,7 +87,8 @@ def _points(places: Array, stated: Parameters, rate: float, start: float) -> lis
         for key, kind in _KINDS.items()
         for name in stated.texts(f"POINT:{key}").values()
     }
-    names, length = stated.texts("POINT:LABELS"), stated.texts("POINT:UNITS").get(0, "")
+    names = stated.texts("POINT:LABELS")
+    length = stated.texts("POINT:UNITS").get(0, "")
     channels = []
     for i, axes in enumerate(places.transpose(1, 2, 0)):
         label = names.get(i) or f"point{i + 1}"

@@ -95,7 +95,8 @@ def _entries(
     raw: bytes, at: int, processor: Processor
 ) -> tuple[dict[int, str], list[tuple[int, str, Array | list[str]]]]:
     """Follow the chain of groups and parameters. The stated number of blocks is often wrong."""
-    groups, entries = {}, []
+    groups = {}
+    entries = []
     samples_at = (int(processor.integers(raw[16:18])[0] % 2**16) - 1) * BLOCK
     end = samples_at if samples_at > at else len(raw)
     while at + 4 < end:
@@ -114,8 +115,10 @@ def _entries(
 
 
 def _value(raw: bytes, at: int, processor: Processor) -> Array | list[str]:
-    kind, shape = int.from_bytes(raw[at : at + 1], signed=True), raw[at + 2 : at + 2 + raw[at + 1]]
-    at, size = at + 2 + len(shape), abs(kind) * math.prod(shape)
+    kind = int.from_bytes(raw[at : at + 1], signed=True)
+    shape = raw[at + 2 : at + 2 + raw[at + 1]]
+    at = at + 2 + len(shape)
+    size = abs(kind) * math.prod(shape)
     if kind not in (_TEXT, _BYTE, _INTEGER, _FLOAT) or at + size > len(raw):
         raise damaged("its parameters make no sense")
     content = raw[at : at + size]

@@ -20,7 +20,8 @@ def read_edf(file: Path) -> list[Block]:
     onsets = _record_onsets(raw, edf.bytes_in_header_record)
     is_paused = not np.allclose(np.diff(onsets), edf.data_record_duration, rtol=0, atol=1e-6)
     for signal in edf.signals:
-        rate, clock = signal.sampling_frequency, None
+        rate = signal.sampling_frequency
+        clock = None
         if is_paused:
             within = np.arange(signal.samples_per_data_record) / rate
             clock = Clock("the records", (onsets[:, None] + within).ravel(), rate=rate)
@@ -35,7 +36,8 @@ def read_edf(file: Path) -> list[Block]:
 
 def _record_onsets(raw: bytes, header_size: int) -> Array:
     """Return the time that opens the annotations of each record, which edfio keeps to itself."""
-    signals, width = header_size // 256 - 1, 3 if raw[0] == 0xFF else 2
+    signals = header_size // 256 - 1
+    width = 3 if raw[0] == 0xFF else 2
     labels = [raw[256 + 16 * i : 272 + 16 * i] for i in range(signals)]
     first = next((i for i, label in enumerate(labels) if b"DF Annotations" in label), None)
     if first is None:

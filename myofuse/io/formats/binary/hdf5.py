@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from myofuse.io.decoding import as_label
-from myofuse.io.formats.binary.hdf5_survey import survey
 from myofuse.io.formats.binary.variables import blocks_of, numbers, texts
 from myofuse.io.formats.contents import (
     MAX_CHANNELS,
@@ -52,6 +51,8 @@ def read_hdf5(file: Path) -> list[Block]:
 
 def require_safe(file: Path) -> None:
     """Refuse an HDF5 file, or MAT file of version 7.3, that is damaged or past a limit."""
+    from myofuse.io.formats.binary.hdf5_survey import survey  # it loads h5py
+
     size = file.stat().st_size
     limits = (most_unpacked(size), MAX_CHANNELS, _PATIENCE)
     try:
@@ -151,12 +152,15 @@ def _plain(value: Any) -> Any:
 
 def _unpack_frame(struct: dict[str, Any]) -> None:
     """Replace the arrays that ``DataFrame.to_hdf`` writes by the table's columns."""
-    columns, index = dict[str, Any](), struct["axis1"]
+    columns = dict[str, Any]()
+    index = struct["axis1"]
     for number in range(int(struct["nblocks"])):
-        names, stored = struct[f"block{number}_items"], struct[f"block{number}_values"]
+        names = struct[f"block{number}_items"]
+        stored = struct[f"block{number}_values"]
         if texts(names) and isinstance(stored, dict):
             columns |= dict(zip(names, stored["values"].T, strict=True))
-    kind, name = str(index.get("kind")), index.get("name")
+    kind = str(index.get("kind"))
+    name = index.get("name")
     if kind.startswith(("datetime", "timedelta")):
         unit = kind.partition("[")[2].rstrip("]") or "ns"
         columns[f"time ({unit})"] = index["values"]

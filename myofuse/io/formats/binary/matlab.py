@@ -115,7 +115,8 @@ def _delsys(variables: Mapping[str, Any]) -> list[Block]:
 
 def _labchart(variables: Mapping[str, Any]) -> list[Block]:
     """LabChart puts every channel of every block end to end in one vector."""
-    names, units = texts(variables["titles"]), texts(variables.get("unittext"))
+    names = texts(variables["titles"])
+    units = texts(variables.get("unittext"))
 
     recorded = np.reshape(variables["samplerate"], (len(names), -1)) > 0
 
@@ -129,12 +130,12 @@ def _labchart(variables: Mapping[str, Any]) -> list[Block]:
         return full
 
     data = np.asarray(variables["data"], dtype=float).ravel()
-    first, last, rates = table("datastart"), table("dataend"), table("samplerate")
-    unit_numbers, offsets, scales = (
-        table("unittextmap"),
-        table("scaleoffset"),
-        table("scaleunits", 1),
-    )
+    first = table("datastart")
+    last = table("dataend")
+    rates = table("samplerate")
+    unit_numbers = table("unittextmap")
+    offsets = table("scaleoffset")
+    scales = table("scaleunits", 1)
     note = "There are more titles than channels. Those that have a rate are taken to be theirs."
     is_edited = np.size(variables["datastart"]) < first.size
     blocks = [Block([], notes=[note] if is_edited else []) for _ in first.T]
@@ -168,7 +169,8 @@ def _megawin(variables: Mapping[str, Any]) -> list[Block]:
     """MegaWin gives each block a matrix, whose columns it describes in lists of their own."""
     names = texts(variables["sources"])
     units, sides = (texts(variables.get(key)) or [""] * len(names) for key in ("units", "sideinfo"))
-    rate, blocks = float(variables["sampfreq"]), list[Block]()
+    rate = float(variables["sampfreq"])
+    blocks = list[Block]()
     while (stored := variables.get(f"datablock{len(blocks) + 1}")) is not None:
         columns = np.asarray(stored["data"], dtype=float).reshape(-1, len(names)).T
         described = zip(names, columns, units, sides, strict=True)

@@ -29,15 +29,19 @@ def read_spike2(file: Path) -> list[Block]:
 
 def _samples_held(raw: bytes) -> list[int]:
     """Count each waveform's samples. Neo would read those that are cut off as zeros."""
-    (version,), (count,) = struct.unpack_from("<h", raw), struct.unpack_from("<h", raw, 30)
-    held, total = [], 0
+    (version,) = struct.unpack_from("<h", raw)
+    (count,) = struct.unpack_from("<h", raw, 30)
+    held = []
+    total = 0
     for header in range(512, 512 + 140 * count, 140):
-        size, samples = _SAMPLE_BYTES.get(raw[header + 122]), 0
+        size = _SAMPLE_BYTES.get(raw[header + 122])
+        samples = 0
         (at,) = struct.unpack_from("<i", raw, header + 6)
         while size and at > 0:
             at *= 512 if version == 9 else 1
             following, items = struct.unpack_from("<4xi10xH", raw, at)
-            samples, total = samples + items, total + _BLOCK_HEADER + items * size
+            samples = samples + items
+            total = total + _BLOCK_HEADER + items * size
             if max(at + _BLOCK_HEADER + items * size, total) > len(raw):
                 raise damaged("a channel's samples run past its end")
             at = following
@@ -48,14 +52,16 @@ def _samples_held(raw: bytes) -> list[int]:
 def _channel(reader: Any, index: int) -> Channel:
     about = reader.header["signal_channels"][index]
     rate = rate_of(1 / float(about["sampling_rate"])) or 0.0
-    values, times = [], []
+    values = []
+    times = []
     for segment in range(reader.segment_count(0)):
         stored = reader.get_analogsignal_chunk(0, segment, stream_index=index)[:, 0]
         values.append(stored * about["gain"] + about["offset"])
         start = round(float(reader.get_signal_t_start(0, segment, index)), 12)
         times.append(start + np.arange(len(stored)) / rate)
     clock = Clock("the blocks", np.concatenate(times), rate=rate)
-    name, unit = str(about["name"]).strip(), str(about["units"]).strip()
+    name = str(about["name"]).strip()
+    unit = str(about["units"]).strip()
     return Channel(
         name or f"ch{int(about['id']) + 1}", np.concatenate(values), unit, rate, clock=clock
     )

@@ -33,14 +33,17 @@ def read_tdms(file: Path) -> list[Block]:
 
 
 def _group(group: Any, inherited: Mapping[str, Any], origin: float) -> list[Channel]:
-    channels, clocks = [], {}
+    channels = []
+    clocks = {}
     for source in group.channels():
-        samples, stated = source[:], {**inherited, **group.properties, **source.properties}
+        samples = source[:]
+        stated = {**inherited, **group.properties, **source.properties}
         if samples.dtype.kind == "M" and len(samples):
             clocks[len(samples)] = Clock(source.name, unix_time(samples), absolute=True)
         if samples.dtype.kind not in "fiub" or not len(samples):
             continue
-        values, unit = samples.astype(np.float64), str(stated.get("unit_string", ""))
+        values = samples.astype(np.float64)
+        unit = str(stated.get("unit_string", ""))
         if clock := as_clock(source.name, values, unit):
             clocks[len(values)] = clock
             continue

@@ -265,7 +265,8 @@ def _channels(array: Array, place: _Place, about: Mapping[str, Any]) -> Iterator
     series = list(zip(names, units, array.reshape(len(array), count).T, strict=True))
     clock = next((clock for clock in place.clocks if len(clock.stamps) == len(array)), None)
     if count > 1 and names is not numbered and (own := as_clock(names[0], array[:, 0], units[0])):
-        clock, series = own, series[1:]
+        clock = own
+        series = series[1:]
     start = _scalar(about.get("start", about.get("begin_time"))) or 0.0
     rate, doubt = (place.rate.hertz, place.rate.doubt) if place.rate else (None, "")
     channels = [
@@ -299,7 +300,8 @@ def _tidy(block: Block, name: str) -> Block:
     shortest = min(_SHORTEST, max(len(c.values) for c in block.channels) / 2)
     channels = with_labelled_time(block.channels)
     kept = [c for c in channels if c.clock or len(c.values) >= shortest]
-    notes, unclocked = list(block.notes), [c for c in kept if not c.clock]
+    notes = list(block.notes)
+    unclocked = [c for c in kept if not c.clock]
     for rate in dict.fromkeys(c.rate for c in unclocked):
         lengths = {c.name: len(c.values) for c in unclocked if c.rate == rate}
         usual = Counter(lengths.values()).most_common(1)[0][0]

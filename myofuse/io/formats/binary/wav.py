@@ -35,7 +35,9 @@ def read_wav(file: Path) -> list[Block]:
 
 def _sample_bytes(raw: bytes) -> int:
     """Return the size of a sample, once it is sure that all are there. SciPy does not check."""
-    order, at, width = ">" if raw.startswith(b"RIFX") else "<", 12, 0
+    order = ">" if raw.startswith(b"RIFX") else "<"
+    at = 12
+    width = 0
     while True:
         name, size = struct.unpack_from(f"{order}4sI", raw, at)
         if name == b"fmt ":

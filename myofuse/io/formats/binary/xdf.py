@@ -52,7 +52,8 @@ def read_xdf(file: Path) -> list[Block]:
 
 def _numeric_chunks(raw: bytes) -> bytes:
     """Return the file without its text streams, once it is sure that pyxdf can trust its counts."""
-    kept, widths = [raw[:4]], dict[bytes, int]()
+    kept = [raw[:4]]
+    widths = dict[bytes, int]()
     for tag, chunk, content in _chunks(raw):
         stream = content[:4]
         if tag == _HEADER and not re.search(rb"<channel_format>\s*string", content):
@@ -89,12 +90,15 @@ def _counted(raw: bytes, at: int) -> tuple[int, int]:
 
 
 def _channels(stream: dict[str, Any], notes: list[str], *, is_alone: bool) -> list[Channel]:
-    name, rate = _text(stream["info"], "name"), _nominal_rate(stream) or None
-    times, doubt = stream["time_stamps"], ""
+    name = _text(stream["info"], "name")
+    rate = _nominal_rate(stream) or None
+    times = stream["time_stamps"]
+    doubt = ""
     if not np.isfinite(times).all():
         raise damaged(f"the times of {name!r} are no numbers")
     if rate and (np.diff(times).min() < -MAX_JITTER or fit_grid(times).slots is None):
-        times, stamped = _straightened(times, rate), times
+        stamped = times
+        times = _straightened(stamped, rate)
         notes.append(
             Alert(
                 f"The times of {name!r} stray by up to {np.abs(stamped - times).max() * 1e3:.3g} "
@@ -136,7 +140,8 @@ def _straightened(times: Array, rate: float) -> Array:
 
 def _at_nominal_rate(clock: Clock, rate: float) -> tuple[Clock, str]:
     """Believe the device's rate over the computer's stamps, if no other stream must keep step."""
-    steps, pauses = np.diff(clock.stamps), _pauses(clock.stamps, rate)
+    steps = np.diff(clock.stamps)
+    pauses = _pauses(clock.stamps, rate)
     unbroken = np.r_[0, np.cumsum(np.where(pauses, 1 / rate, steps))]
     grid = fit_grid(unbroken)
     agrees = abs(grid.rate / rate - 1) < 0.01

@@ -12,7 +12,8 @@ from myofuse.io.formats.text.columns import Heading, read_table
 from myofuse.io.formats.text.delimited import MAX_HEADER_LINES, stated_rate
 from myofuse.io.formats.text.lines import Text, is_blank
 
-MOTIVE_AXES = r'"?Frame"?[\t,;]"?Time[^\t,;\n]*[\t,;]"?X"?[\t,;]'
+MOTIVE_AXES = r'"?Frame"?[\t,;][ "]*Time[^\t,;\n]*[\t,;][ "]*X"?[\t,;]'
+QUALISYS_KEY = r'"?(?:NO_OF_[A-Z]+|FILE_VERSION)\b'
 
 
 def read_motive(text: Text) -> list[Block]:
@@ -38,6 +39,7 @@ def read_motive(text: Text) -> list[Block]:
 
 def read_qualisys(text: Text) -> list[Block]:
     """Read an export of markers or analog channels. Its row of column names is optional."""
+    text = replace(text, start=text.split(QUALISYS_KEY.encode())[1].start)
     lines = text.head(MAX_HEADER_LINES)
     header = list(takewhile(lambda x: is_blank(x) or re.match(r'"?[A-Z_]{4,}\b', x), lines))
     split = Notation(delimiter_after("_NAMES", "\n".join(header))).split

@@ -61,11 +61,14 @@ def read_table(
     notes = {index for index, heading in enumerate(headings) if heading.is_note}
     names = [h.name for h in headings]
     columns, strays = parse(body, notation, names, remarks=remarks, unchecked=notes)
-    block, found, text = Block([]), list[Channel | Clock](), []
+    block = Block([])
+    found = list[Channel | Clock]()
+    text = []
     unnamed = []
     plainly_timed = any(names_time(h.name, h.unit, loosely=False) for h in headings)
     for number, (heading, column) in enumerate(zip(headings, columns, strict=True), 1):
-        name, values = heading.name or f"ch{number}", column.values
+        name = heading.name or f"ch{number}"
+        values = column.values
         if heading.length is not None and not np.nan_to_num(values[heading.length :]).any():
             values = values[: heading.length]
         unit = heading.unit or unit_in(name)

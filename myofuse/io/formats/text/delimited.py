@@ -73,7 +73,10 @@ def find_layout(text: Text) -> Layout:
     names_at, units_at = rows.header_above(first)
     if names_at is None:
         top = first = rows.with_faulty_rows_above(first)
-        header, names, units, groups = "", [""] * rows.width, [], []
+        header = ""
+        names = [""] * rows.width
+        units = []
+        groups = []
     else:
         header = lines[names_at]
         top = lines.index(header)  # the long run may belong to a later block
@@ -86,13 +89,15 @@ def find_layout(text: Text) -> Layout:
         )
         groups = groups if len(groups) > 1 and not any(map(is_value, groups)) else []
     if groups and not units and all(map(is_unit, filter(None, _units(groups)))):
-        units, groups = _units(groups), []
+        units = _units(groups)
+        groups = []
     details = [line for line in lines[:first] if line != header]
     if not any(map(names_time, names)):  # a line that says it has the names beats one that may
         candidates = details if not header or _COMMENT.match(header) else lines[top + 1 : first]
         names = _keyed(candidates, _NAMES_KEY, notation, len(names)) or names
     units = units or _keyed(details, "units?", notation, len(names))
-    rate, width = stated_rate(details), len(names)
+    rate = stated_rate(details)
+    width = len(names)
     described = zip_longest(
         names, units[:width], groups[:width], spread(groups, width), fillvalue=""
     )
@@ -143,7 +148,8 @@ class _Rows:
     """The first lines of a file, judged by the columns in which its last ones have numbers."""
 
     def __init__(self, lines: list[str], notation: Notation) -> None:
-        self._lines, self._notation = lines, notation
+        self._lines = lines
+        self._notation = notation
         self._filled = [i for i, line in enumerate(lines) if not is_blank(line)]
         numeric = []
         for i in reversed(self._filled):
@@ -176,7 +182,8 @@ class _Rows:
 
     def first_of_numbers(self) -> int:
         """Return the line at which the first long run of numbers starts, else the longest."""
-        run, longest = list[int](), list[int]()
+        run = list[int]()
+        longest = list[int]()
         for index in self._filled:
             run = [] if self.count(index)[1] or self._counts_columns(index) else [*run, index]
             longest = run if len(run) >= len(longest) else longest
@@ -214,7 +221,8 @@ class _Rows:
             return False
         if self._is_prose(line, names) or _SPREADSHEET_ERROR.fullmatch(line.strip()):
             return False
-        values, words = sum(map(is_value, names)), sum(bool(n) and not is_value(n) for n in names)
+        values = sum(map(is_value, names))
+        words = sum(bool(n) and not is_value(n) for n in names)
         if values:
             labelled = timed or self.count(index)[1] > values
             return self._counts_columns(index) or (labelled and len(names) >= self.width)
@@ -316,7 +324,9 @@ def _doubt_about_rows(layout: Layout) -> list[str]:
 
 def _without_footer(layout: Layout) -> tuple[Text, list[str]]:
     """Drop closing words, and a last row that was cut short."""
-    body, split, delimiter = layout.body, layout.notation.split, layout.notation.delimiter
+    body = layout.body
+    split = layout.notation.split
+    delimiter = layout.notation.delimiter
     rest, last = body.without_last_line()
     before = split(rest.without_last_line()[1])
     unfinished = body.data[body.stop - 1 : body.stop] not in b"\n" + delimiter.encode()

@@ -9,7 +9,7 @@ from itertools import takewhile, zip_longest
 from myofuse.io.formats.contents import Alert, Block, rate_of
 from myofuse.io.formats.devices import on_counter
 from myofuse.io.formats.labels import split_brackets
-from myofuse.io.formats.text.capture import MOTIVE_AXES, read_motive, read_qualisys
+from myofuse.io.formats.text.capture import MOTIVE_AXES, QUALISYS_KEY, read_motive, read_qualisys
 from myofuse.io.formats.text.cells import Notation, any_number, delimiter_after, sniff
 from myofuse.io.formats.text.columns import Heading, read_table
 from myofuse.io.formats.text.delimited import (
@@ -79,7 +79,8 @@ def _discover(text: Text) -> list[Block]:
     notation = replace(notation, delimiter=delimiter_after("Application:", "".join(header)))
     rows = [notation.split(line) for line in header]
     at = next(i for i, row in enumerate(rows) if row[0].casefold().startswith("sensor mode"))
-    names, rates = rows[at + 1], rows[at + 2] if len(rows) > at + 2 else []
+    names = rows[at + 1]
+    rates = rows[at + 2] if len(rows) > at + 2 else []
     # From version 2, a table of the user's markers may stand to the right of the samples.
     folded = ([cell.casefold() for cell in row] for row in rows[at + 1 :])
     marked = next((row for row in folded if {"type", "label"} <= set(row)), [])
@@ -91,7 +92,8 @@ def _discover(text: Text) -> list[Block]:
         unit = split_brackets(name)[1]
         rate = any_number(stated.removesuffix("Hz").strip())
         if not rates and unit.endswith("Hz"):  # early versions round it, and give no unit
-            rate, unit = _trigno_rate(any_number(unit.removesuffix("Hz").strip())), ""
+            rate = _trigno_rate(any_number(unit.removesuffix("Hz").strip()))
+            unit = ""
         headings.append(Heading(name, unit, rate if rate and rate > 0 else None, group=sensor))
     return [read_table(body, notation, headings, ragged=True, remarks=bool(marked))]
 
@@ -108,7 +110,8 @@ def _noraxon(text: Text) -> list[Block]:
     cells = Notation(delimiter_after("type", top[0])).split
     stated = dict(zip(map(str.casefold, cells(top[0])), cells(top[1]), strict=False))
     layout = find_layout(text.after(2))
-    rate, start = any_number(stated["frequency"]), any_number(stated.get("begin_time", ""))
+    rate = any_number(stated["frequency"])
+    start = any_number(stated.get("begin_time", ""))
     signal = stated["name"] if stated["type"].startswith("signal") else ""
     headings = []
     for h in layout.headings:
@@ -129,7 +132,8 @@ def _opensignals(text: Text) -> list[Block]:
     devices = json.loads(line[line.index("{") : line.rindex("}") + 1])
     headings = []
     for address, device in sorted(devices.items(), key=lambda item: item[1].get("position", 0)):
-        names, rate = [str(name) for name in device["column"]], float(device["sampling rate"])
+        names = [str(name) for name in device["column"]]
+        rate = float(device["sampling rate"])
         digital = len(names) - len(device.get("label", device.get("channels", [])))
         unit = "" if device.get("convertedValues") else "ADC counts"
         headings += [
@@ -258,10 +262,10 @@ _DIALECTS: tuple[tuple[str, str, Callable[[Text], list[Block]]], ...] = (
     ("OpenSim", r'^[ \t"]*endheader', read_storage),
     ("Motion Analysis", r'^"?PathFileType\b', read_markers),
     ("Motion Analysis", r'^"?Name\b.*\n"?Rate\b.*\n"?Range\b', read_analogs),
-    ("OptiTrack Motive", rf"(?:^[\t,;].*\n){{3}}(?-i:{MOTIVE_AXES})", read_motive),
+    ("OptiTrack Motive", rf'(?:^"*[\t,;].*\n){{3}}(?-i:{MOTIVE_AXES})', read_motive),
     (
         "Qualisys",
-        r'\A"?(?-i:NO_OF_|FILE_VERSION)(?:.*\n)+?"?(?:MARKER|CHANNEL)_NAMES\b',
+        rf'(?-i:^{QUALISYS_KEY}(?:.*\n){{1,200}}?"?(?:MARKER|CHANNEL)_NAMES\b)',
         read_qualisys,
     ),
     ("MegaWin", r'^"?\[SOURCE ?NAMES\]', _megawin),

@@ -47,7 +47,8 @@ def _segment(segment: Text, delimiter: str, decimal: str | None) -> Block:
     names = notation.split(table.head(1)[0])
     names = names[:-1] if names[-1] == "Comment" else names
     stated = {row[0]: row + [""] * len(names) for row in map(notation.split, header.lines()) if row}
-    blank, headings = [""] * len(names), []
+    blank = [""] * len(names)
+    headings = []
     for index, name in enumerate(names):
         if name == "X_Value":
             headings.append(Heading(name, "s"))
@@ -91,7 +92,8 @@ def _unrounded(channel: Channel, interval: float) -> Channel:
     is_rounded = interval >= 1e-4 and math.isclose(interval, round(interval, 6), rel_tol=1e-9)
     if not is_rounded or simplest(1 / interval, 1e-9) % 0.5 == 0 or interval >= 0.1:
         return channel
-    low, high = 1 / (interval + _ROUNDING), 1 / (interval - _ROUNDING)
+    low = 1 / (interval + _ROUNDING)
+    high = 1 / (interval - _ROUNDING)
     usual = [r for r in range(math.ceil(low), int(high) + 1) if 30**16 % r == 0]
     doubt = f"The interval is rounded to {interval:.6f} s, which is {low:.6g} to {high:.6g} Hz"
     rate = min(usual, key=lambda r: abs(r * interval - 1), default=channel.rate or 0)

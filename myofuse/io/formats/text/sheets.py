@@ -19,7 +19,7 @@ def spell_sheets(path: str, most_cells: int) -> dict[str, tuple[str, int]]:
             raise MemoryError
         rows = sheet.to_python(skip_empty_area=False)
         text = "".join(
-            "\t".join([x if x == "" else _spell(x) for x in row]) + "\t\n" for row in rows
+            "\t".join(["" if x == "" else _spell(x) for x in row]) + "\t\n" for row in rows
         )
         sheets[name] = text, sum(not {float, int}.isdisjoint(map(type, row)) for row in rows)
     return sheets

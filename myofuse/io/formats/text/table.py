@@ -81,7 +81,8 @@ class Column:
         """Append this column's part of `rows`, making `room` for all if it does not fit."""
         values = self._convert(cells, rows, notation) if isinstance(cells, list) else cells
         if self._length + len(values) > len(self._store):
-            earlier, self._store = self.values, np.empty(room)
+            earlier = self.values
+            self._store = np.empty(room)
             self._store[: self._length] = earlier
         self._store[self._length : self._length + len(values)] = values
         self._length += len(values)
@@ -120,7 +121,8 @@ def parse(
     """
     limit_channels(len(names))
     notation = _with_decimal_mark(text, notation)
-    columns, count = [Column(name) for name in names], 0
+    columns = [Column(name) for name in names]
+    count = 0
     strays: list[str] = []
     for rows in _stretches(text, notation, len(names), remarks):
         count += len(rows.lines)

@@ -31,11 +31,13 @@ def _section(top: Text, table: Text | None = None) -> Block:
         return Block([])
     header, body, notation = header_and_body(table)
     notation = replace(notation, delimiter=delimiter_after("Frame", header[0]))
-    names, units = notation.split(header[0]), notation.split("".join(header[1:2]))
+    names = notation.split(header[0])
+    units = notation.split("".join(header[1:2]))
     if len(names) <= 2:
         return Block([])
     (title, *_), (stated, *_), *above = (notation.split(x) for x in top.lines() if not is_blank(x))
-    rate, headings = float(stated.replace(",", ".")), []
+    rate = float(stated.replace(",", "."))
+    headings = []
     groups = spread(above[-1] if above else [], len(names))
     for name, group, unit in zip_longest(names, groups, units[: len(names)], fillvalue=""):
         subject, _, owner = group.rpartition(":")

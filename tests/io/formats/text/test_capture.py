@@ -13,7 +13,7 @@ MOTIVE = """Format Version,1.23,Capture Frame Rate,240.0,Export Frame Rate,120.0
 ,,Rotation,Position,Mean Marker Error,Position,Position
 Frame,Time (Seconds),X,X,,X,Y
 """
-QUALISYS = "NO_OF_FRAMES\t40\nFREQUENCY\t120\nMARKER_NAMES\telbow\tleft wrist\n"
+QUALISYS = "Walk 3\nNO_OF_FRAMES\t40\nFREQUENCY\t120\nMARKER_NAMES\telbow\tleft wrist\n"
 
 
 def rows(*columns, delimiter="\t"):
