@@ -24,6 +24,7 @@ class Description:
     host: str = ""
     source_id: str = ""
     kind: str = ""
+    uid: str = ""  # new each time that the stream is started
 
     @property
     def title(self) -> str:

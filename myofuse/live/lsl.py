@@ -44,7 +44,6 @@ class _Inlet:
     """A connection to one stream, and where the model's inputs lie in it."""
 
     inlet: Any
-    uid: str
     description: Description
     columns: dict[str, int]
     buffer: Any
@@ -101,22 +100,21 @@ class _Device:
         return pulled
 
     def rule_out(self, info: Any) -> None:
-        if (inlet := self.inlet) is not None and info.uid() != inlet.uid:
+        if info.uid() != self.description.uid:
             self.other_uids.add(info.uid())
             self.other_names.add(info.name())
 
     def has_returned_as(self, info: Any, visible: set[str]) -> bool:
         """Whether a stream is this one, started again. `visible` holds the uids of all."""
         own = self.description
-        uid = inlet.uid if (inlet := self.inlet) else None
-        if info.uid() == uid or info.uid() in self.other_uids:
-            return False
+        if info.uid() == own.uid:  # only the connection was lost, if anything
+            return self.inlet is None
         if (info.source_id(), info.type(), info.hostname()) != (own.source_id, own.kind, own.host):
             return False
         if own.source_id:
             return info.name() == own.name or info.name() not in self.other_names
         # Without an id there is only the name, and a stream that still answers has only paused.
-        return info.name() == own.name and uid not in visible
+        return info.name() == own.name and own.uid not in visible
 
 
 class LSLSource:
@@ -267,6 +265,7 @@ class LSLSource:
             host=full.hostname(),
             source_id=full.source_id(),
             kind=full.type(),
+            uid=info.uid(),
         )
         return description, inlet
 
@@ -279,7 +278,7 @@ class LSLSource:
             return None
         shape = (int(_PULL_SECONDS * described.rate) + 2, len(described.labels))
         buffer = np.empty(shape, _TYPES[info.channel_format()])
-        return _Inlet(inlet, info.uid(), described, own, buffer, correction)
+        return _Inlet(inlet, described, own, buffer, correction)
 
     def _watch(self, resolver: Any) -> None:
         """Follow the clocks and reconnect, off the thread that estimates, since both can block."""
@@ -309,15 +308,13 @@ class LSLSource:
         for info in visible:
             if info.uid() in tried or info.uid() in device.other_uids:
                 continue
+            is_namesake = (info.name(), info.type()) == (own.name, own.kind)
             if device.has_returned_as(info, uids):
                 tried[info.uid()] = time.monotonic()
                 if inlet := self._reconnect(device, info):
                     device.inlet = inlet
                     return
-            elif (info.name(), info.type()) == (
-                own.name,
-                own.kind,
-            ) and info.source_id() != own.source_id:
+            elif is_namesake and info.source_id() != own.source_id:
                 device.other_uids.add(info.uid())
                 self._warnings.append(
                     f"A new stream {own.name!r} has another source id than the one in use, so it "

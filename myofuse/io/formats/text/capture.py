@@ -2,18 +2,17 @@
 
 import re
 from dataclasses import replace
-from itertools import takewhile, zip_longest
+from itertools import zip_longest
 
 import numpy as np
 
 from myofuse.io.formats.contents import Alert, Block, Channel, cut_short, listed
-from myofuse.io.formats.text.cells import Notation, delimiter_after, is_value, sniff
+from myofuse.io.formats.text.cells import Notation, delimiter_after, sniff
 from myofuse.io.formats.text.columns import Heading, read_table
-from myofuse.io.formats.text.delimited import MAX_HEADER_LINES, stated_rate
+from myofuse.io.formats.text.delimited import header_and_body, stated_rate
 from myofuse.io.formats.text.lines import Text, is_blank
 
 MOTIVE_AXES = r'"?Frame"?[\t,;][ "]*Time[^\t,;\n]*[\t,;][ "]*X"?[\t,;]'
-QUALISYS_KEY = r'"?(?:NO_OF_[A-Z]+|FILE_VERSION)\b'
 
 
 def read_motive(text: Text) -> list[Block]:
@@ -39,24 +38,20 @@ def read_motive(text: Text) -> list[Block]:
 
 def read_qualisys(text: Text) -> list[Block]:
     """Read an export of markers or analog channels. Its row of column names is optional."""
-    text = replace(text, start=text.split(QUALISYS_KEY.encode())[1].start)
-    lines = text.head(MAX_HEADER_LINES)
-    header = list(takewhile(lambda x: is_blank(x) or re.match(r'"?[A-Z_]{4,}\b', x), lines))
+    header, body, notation = header_and_body(text)
     split = Notation(delimiter_after("_NAMES", "\n".join(header))).split
     stated = {row[0]: _filled(row[1:]) for row in map(split, header) if row}
     markers = stated.get("MARKER_NAMES", [])
     names = [f"{name}.{axis}" for name in markers for axis in "XYZ"] or stated["CHANNEL_NAMES"]
-    body = text.after(len(header))
-    notation = sniff(body.head(200))
-    rows = [notation.split(line) for line in body.head(200)]
     rate = stated_rate(header)
-    if any(map(is_value, rows[0])):
+    last = _filled(split(header[-1]))
+    if len(last) >= len(names) and not re.fullmatch(r"[A-Z]+_[A-Z_]+|EVENT", last[0]):
+        headings = [Heading(name, rate=rate) for name in last]
+    else:
         headings = [Heading(name, "mm" if markers else "", rate) for name in names]
+        rows = [notation.split(line) for line in body.head(200)]
         if max(len(_filled(row)) for row in rows) > len(names) or _counts_frames(rows):
             headings = [Heading("Frame", rate=rate), Heading("Time", "s"), *headings]
-    else:
-        headings = [Heading(name, rate=rate) for name in _filled(rows[0])]
-        body = body.after(1)
     block = read_table(body, notation, headings, may_be_grouped=False)
     _hide_unseen(block, 3 * len(markers))
     frames = "".join(stated.get("NO_OF_FRAMES", []))

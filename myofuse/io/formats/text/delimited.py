@@ -18,7 +18,8 @@ from myofuse.signals.units import is_unit
 MAX_HEADER_LINES = 1000
 _RUN = 5  # rows of numbers in a row, which no header has
 _ROW_OF_NUMBERS = re.compile(
-    r'[ \t,;"]*+[-+]?\.?\d(?!.*\d ?(?:Hz|s)\b)(?! ?(?:Hz|s)\b)', re.IGNORECASE
+    r'[ \t,;"]*+(?:[-+−]|\((?=\d+[.,]\d+\)))?\.?\d(?!.*\d ?(?:Hz|s)\b)(?! ?(?:Hz|s)\b)',
+    re.IGNORECASE,
 )
 _STATED_RATE = re.compile(
     r"(?:^\W{0,4}(?:frequency|rate)|\b(?:fs|sampl(?:e|ing)[ _]?(?:rate|frequency|freq))"

@@ -9,7 +9,7 @@ from itertools import takewhile, zip_longest
 from myofuse.io.formats.contents import Alert, Block, rate_of
 from myofuse.io.formats.devices import on_counter
 from myofuse.io.formats.labels import split_brackets
-from myofuse.io.formats.text.capture import MOTIVE_AXES, QUALISYS_KEY, read_motive, read_qualisys
+from myofuse.io.formats.text.capture import MOTIVE_AXES, read_motive, read_qualisys
 from myofuse.io.formats.text.cells import Notation, any_number, delimiter_after, sniff
 from myofuse.io.formats.text.columns import Heading, read_table
 from myofuse.io.formats.text.delimited import (
@@ -265,7 +265,7 @@ _DIALECTS: tuple[tuple[str, str, Callable[[Text], list[Block]]], ...] = (
     ("OptiTrack Motive", rf'(?:^"*[\t,;].*\n){{3}}(?-i:{MOTIVE_AXES})', read_motive),
     (
         "Qualisys",
-        rf'(?-i:^{QUALISYS_KEY}(?:.*\n){{1,200}}?"?(?:MARKER|CHANNEL)_NAMES\b)',
+        r'(?-i:^"?NO_OF_(?:.*\n){1,200}?"?(?:MARKER|CHANNEL)_NAMES\b)',
         read_qualisys,
     ),
     ("MegaWin", r'^"?\[SOURCE ?NAMES\]', _megawin),
