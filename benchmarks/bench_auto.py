@@ -1,6 +1,10 @@
-"""The auto recipe's fit: beside the rival GRU, as the data grow, and two at a time."""
+"""The auto recipe's fit: beside the rival GRU, the first time, as the data grow, two at a time."""
 
 import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
 import time
 import warnings
 from importlib.util import find_spec
@@ -78,6 +82,30 @@ def two_at_once(threads: int | None) -> float:
     return max(times.get(timeout=1) for _ in workers)
 
 
+def first_fit() -> list[Row]:
+    """Two new processes, of which the first finds nothing compiled. Each fits twice."""
+    script = (
+        "from benchmarks.bench_auto import fit, once, simulated\n"
+        "minute = simulated(60)\n"
+        "print(once(lambda: fit(minute)), once(lambda: fit(minute)))"
+    )
+
+    def in_a_new_process(cache: str) -> list[float]:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        printed = subprocess.check_output([sys.executable, "-c", script], env=environment)
+        return list(map(float, printed.split()))
+
+    with tempfile.TemporaryDirectory() as cache:
+        first, _ = in_a_new_process(cache)
+        later, again = in_a_new_process(cache)
+    work = "`auto`: the first fit after installing"
+    peers = {"a later fit in a new process": later, "a second fit in one process": again}
+    return [
+        Row(work, peer, duration(first), duration(taken), first / taken, "× the time")
+        for peer, taken in peers.items()
+    ]
+
+
 def run() -> list[Row]:
     warnings.simplefilter("ignore", mf.MyofuseWarning)
     minute, long, grid = simulated(60), simulated(600), simulated(60, 64)
@@ -94,6 +122,7 @@ def run() -> list[Row]:
 
     return [
         *beside_the_gru(),
+        *first_fit(),
         relative("`auto-fast`: fit 1 minute of 8 channels at 2 kHz", quick),
         relative("`auto`: adapt on 10 s", adapting),
         relative("`auto`: fit 1 minute of 64 channels", wide),

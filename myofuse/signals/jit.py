@@ -5,13 +5,38 @@ numba is slow to import, so kernels live in ``_*_kernels`` modules that are impo
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.errors import NumbaError
 from numba.extending import register_jitable
 
+from myofuse.signals.progress import report
+
+COMPILING = "Compiling for this computer, which is done only once"
+"""The task that is reported as progress."""
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Reports the compilation of each kernel. numba sends no such event for one from its cache."""
+
+    def on_start(self, event: Any) -> None:
+        self._report(event, 0)
+
+    def on_end(self, event: Any) -> None:
+        self._report(event, 1)
+
+    def _report(self, event: Any, done: int) -> None:
+        compiled = event.data["dispatcher"]
+        if compiled.__module__.startswith("myofuse.") and compiled.targetoptions.get("nogil"):
+            report(COMPILING, done, 1)
+
+
+event.register("numba:compile", _Announcer())
 
 
 def cached(compiler: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
@@ -39,6 +64,16 @@ def cached(compiler: Callable[..., Any], function: Callable[..., Any], **options
 def kernel(function: _Function) -> _Function:
     """Compile `function` on its first call, and keep the machine code on disk."""
     return cast("_Function", cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True))
+
+
+def awaits_caching(compiled: Any) -> bool:
+    """Return whether a `kernel` has a cache on disk, and no code there for its present source."""
+    folder = compiled.stats.cache_path
+    if folder is None:
+        return False
+    source = Path(compiled.py_func.__code__.co_filename)
+    indexes = Path(folder).glob(f"{source.stem}.{compiled.__name__}-*.nbi")
+    return all(index.stat().st_mtime < source.stat().st_mtime for index in indexes)
 
 
 def subroutine(function: _Function) -> _Function:

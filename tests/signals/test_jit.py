@@ -1,11 +1,13 @@
 import importlib.util
 import math
+import os
 import sys
 from pathlib import Path
 
 import pytest
 
-from myofuse.signals.jit import kernel
+from myofuse.signals import on_progress
+from myofuse.signals.jit import COMPILING, awaits_caching, kernel
 
 SOURCE = """
 import functools, numba
@@ -49,3 +51,20 @@ def test_a_cache_that_was_cut_short_is_rebuilt(suffix, share, tmp_path, monkeypa
     mended = imported()
     assert mended.quadruple.stats.cache_hits
     assert mended.halve.cache_hits
+
+
+def test_compiling_is_reported_and_loading_from_the_cache_is_not(tmp_path, monkeypatch):
+    source = tmp_path / "kernels.py"
+    source.write_text(SOURCE.partition("@kernel\ndef quadruple")[0])
+    for first in (True, False):
+        spec = importlib.util.spec_from_file_location("myofuse.kernels", source)
+        module = importlib.util.module_from_spec(spec)
+        monkeypatch.setitem(sys.modules, spec.name, module)
+        spec.loader.exec_module(module)
+        assert awaits_caching(module.double) == first
+        events = []
+        with on_progress(lambda *event, events=events: events.append(event)):
+            module.double(1.0)
+        assert events == ([(COMPILING, 0, 1), (COMPILING, 1, 1)] if first else [])
+    os.utime(source, (0, source.stat().st_mtime + 3600))  # as an upgrade does
+    assert awaits_caching(module.double)

@@ -1,6 +1,6 @@
 """The ``auto`` recipe: the best causal model that the data support, with no tuning."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from myofuse.model.training import Prepared, TrainingData
 from myofuse.model.training_checks import SLOWEST_RAW_EMG, is_envelope
 from myofuse.recipes.auto.extrapolation import fit_levels
 from myofuse.recipes.auto.fatigue import FatigueCorrection
+from myofuse.recipes.auto.first_fit import compiling_aside
 from myofuse.recipes.auto.imputation import Imputation
 from myofuse.recipes.auto.memory import Memory
 from myofuse.recipes.auto.outages import errors_without
@@ -77,13 +78,17 @@ class Auto:
 
     def fit(self, data: TrainingData, /) -> Pool:
         """Learn everything from the training data."""
+        with compiling_aside(candidate.model for candidate in self.candidates) as wait_for:
+            return self._fit(data, wait_for)
+
+    def _fit(self, data: TrainingData, wait_for: Callable[[object], None]) -> Pool:
         prepared, left_out = self._sense_sound_channels(data)
         layout = MeasureLayout(prepared.frontend)
         measures, targets = layout.trials(prepared)
         imputation = Imputation.fit(measures, self.rate, compact=self.compact)
         filled = [run(imputation, x) for x in measures]
         trials = TrainingSet.of(filled, targets, self.rate, data.roles.targets)
-        members, held_out = fit_candidates(self.candidates, self.fusion, trials, layout)
+        members, held_out = fit_candidates(self.candidates, self.fusion, trials, layout, wait_for)
         axes = layout.columns_of(data.roles.gyro)
         fatigue = None
         if len(layout.spectra):

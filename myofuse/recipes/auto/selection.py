@@ -1,6 +1,6 @@
 """The models that ``auto`` tries, and how each earns its weight."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
@@ -126,16 +126,20 @@ def fit_candidates(
     fusion: HeldOutWeights,
     trials: TrainingSet,
     layout: MeasureLayout,
+    wait_for: Callable[[object], None],
 ) -> tuple[tuple[Member, ...], Array]:
     """Return a member a candidate, and the held-out estimates of those that are kept.
 
-    The estimates have shape (kept, frames, targets).
+    The estimates have shape (kept, frames, targets). `wait_for` is from `compiling_aside`.
     """
     channels = len(layout.overall)
     tried = [c for c in candidates if channels <= (c.most_channels or channels)]
     if not tried:
         raise InvalidValueError(f"No candidate takes {channels} channels. Raise most_channels.")
-    fits = [_fit(candidate, trials, layout) for candidate in track(tried, "Trying models")]
+    fits = []
+    for candidate in track(tried, "Trying models"):
+        wait_for(candidate.model)
+        fits.append(_fit(candidate, trials, layout))
     held_out = np.array([estimates for _, estimates in fits]).clip(*trials.limits)
     weights = np.column_stack(
         [_weigh(tried, fusion, own, y) for own, y in zip(held_out.T, trials.y.T, strict=True)]
