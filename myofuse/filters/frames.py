@@ -19,7 +19,7 @@ DIFFERENCE = np.array([[1.0, -1, 0, 1, 0, 0]])
 _TOP_HZ = 500.0
 
 
-@storable("filters.FrameMoments")
+@storable("filters.FrameMoments", shapes={"sos": "._sections 6"})
 @dataclass(frozen=True, eq=False)
 class FrameMoments:
     """Splits each channel into bands, and averages each over the samples since the last frame.
@@ -65,6 +65,11 @@ class FrameMoments:
         due = due_samples(seen, len(x), self.input_rate, self.rate)
         frames = frame_moments(np.ascontiguousarray(x, dtype=float), due, *self._options, memory)
         return frames, (seen + len(x), memory)
+
+    @property
+    def _sections(self) -> int:
+        """The nearest number of rows of `sos` that gives all bands equally many."""
+        return self.shared + max((len(self.sos) - self.shared) // self.bands, 1) * self.bands
 
     @cached_property
     def _options(self) -> tuple[Array, int, int, int, float]:

@@ -20,7 +20,10 @@ _TENFOLD_SECONDS = 20.0  # in which the memory of a channel's quietest power may
 _MARGIN = 9.0  # in power: three times the amplitude
 
 
-@storable("filters.HealthCheck")
+@storable(
+    "filters.HealthCheck",
+    shapes={"far": "channels 2", "limits": "channels 6", "throughout": "channels"},
+)
 @dataclass(frozen=True, eq=False)
 class HealthCheck:
     """A fitted `SensorHealth`.

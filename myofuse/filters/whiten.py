@@ -11,7 +11,7 @@ from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.storable import storable
 
 
-@storable("filters.Whitener")
+@storable("filters.Whitener", shapes={"taps": "_ _"})
 @dataclass(frozen=True, eq=False)
 class Whitener:
     """A fitted `Whiten`: a finite impulse response for each channel.

@@ -19,7 +19,10 @@ _PATTERNS_KEPT = 16
 _MOST_STATES, _RANK = 200, 96
 
 
-@storable("recipes.StandIn")
+@storable(
+    "recipes.StandIn",
+    shapes={"covariance": ".bank._states ._rank", "cross": "._cross_rows ._cross_columns"},
+)
 @dataclass(frozen=True, eq=False)
 class Imputation:
     """Replaces NaN by its regression on the recent past of the other columns.
@@ -80,6 +83,18 @@ class Imputation:
             if (absent := missing[start]).any():
                 guesses[start:stop, absent] = states[start:stop] @ self._weights(absent.tobytes())
         return np.where(missing, self.bank.compression.undo(guesses), x), state
+
+    @property
+    def _rank(self) -> int:
+        return int(self.covariance.shape[-1]) if self.factored else self.bank._states
+
+    @property
+    def _cross_rows(self) -> int:
+        return self.bank.n_inputs if self.factored else self.bank._states
+
+    @property
+    def _cross_columns(self) -> int:
+        return self._rank if self.factored else self.bank.n_inputs
 
     @cached_property
     def _weights(self) -> Callable[[bytes], Array]:

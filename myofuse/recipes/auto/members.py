@@ -15,7 +15,7 @@ from myofuse.signals.storable import storable
 from myofuse.sysid.protocol import FittedModel, ModelFamily
 
 
-@storable("recipes.SharedTargets")
+@storable("recipes.SharedTargets", shapes={"models": "models", "targets": "models"})
 @dataclass(frozen=True, eq=False)
 class SharedTargets:
     """Models that share out the targets between them, as one model of all.
@@ -58,7 +58,7 @@ class SharedTargets:
         return f"{len(self.models)} models share out the targets. The first:\n{self.models[0]}"
 
 
-@storable("recipes.Seat")
+@storable("recipes.Seat", shapes={"weight": "*targets", "error": "*targets"})
 @dataclass(frozen=True, eq=False)
 class Member:
     """A candidate after its fit.

@@ -17,7 +17,16 @@ _FEWEST_SECONDS, _MOST_SECONDS = 15.0, 300.0
 _STRETCH_SECONDS = 10.0
 
 
-@storable("recipes.Memory")
+@storable(
+    "recipes.Memory",
+    shapes={
+        "compression.gains": "columns",
+        "measures": "trials",
+        "targets": "trials",
+        "measures[]": "_ columns",
+        "targets[]": "_ targets",
+    },
+)
 @dataclass(frozen=True, eq=False)
 class Memory:
     """Stretches of trials, oldest first.

@@ -32,7 +32,27 @@ _HARMFUL_INFLATION = 1.5  # of the error; beyond it, the other channels cannot s
 _FATIGUED_SHARE = 0.05  # of its weight is left to a member that reads whole amplitudes
 
 
-@storable("recipes.Committee")
+@storable(
+    "recipes.Committee",
+    shapes={
+        "without": "channels *targets",
+        "_layout.overall": "channels",
+        "_layout.centres": "channels",
+        "_layout.owners": "measures",
+        "_layout.spectra": "spectra _",
+        "base_spread": "*targets",
+        "limits": "2",
+        "limits[]": "*targets",
+        "calibration.rmse": "*targets",
+        "members[].weight": "*targets",
+        "members[].extrapolation.trust": "._targets",
+        "stand_in.bank.compression.gains": "measures",
+        "levels.compression.gains": "channels",
+        "memory.compression.gains": "measures",
+        "memory.targets[]": "_ ._targets",
+        "fatigue.tolerated": "spectra",
+    },
+)
 @dataclass(frozen=True, eq=False)
 class Pool:
     """A fitted `Auto`. For a list of targets, what belongs to a target has a last axis of them.
@@ -103,6 +123,10 @@ class Pool:
     def amplitude_offsets(self) -> Array:
         """What was taken from each of `amplitude_columns` to centre it."""
         return self._layout.centres
+
+    @property
+    def _targets(self) -> int:
+        return int(np.size(self.base_spread))
 
     @cached_property
     def _layout(self) -> MeasureLayout:

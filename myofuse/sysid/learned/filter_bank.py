@@ -20,7 +20,10 @@ _MOST_INPUTS = 48
 _PROBE_ROWS = 10_000
 
 
-@storable("sysid.Compression")
+@storable(
+    "sysid.Compression",
+    shapes={"amplitudes": "inputs", "floors": "inputs", "centres": "inputs", "gains": "inputs"},
+)
 @dataclass(frozen=True, eq=False)
 class Compression:
     """Compresses the inputs that are amplitudes, then standardises all. NaN stays NaN.
@@ -79,7 +82,7 @@ class Compression:
         return {0: "log u", 0.5: "√u", 1: "u"}.get(self.exponent, f"u^{self.exponent:g}")
 
 
-@storable("sysid.FilterBank")
+@storable("sysid.FilterBank", shapes={"mixing": ".n_inputs _"})
 @dataclass(frozen=True, eq=False)
 class FilterBank:
     """Cascades of one-pole filters on compressed inputs. They span a Laguerre basis.
@@ -131,6 +134,14 @@ class FilterBank:
         """How many input columns the bank takes."""
         return len(self.compression.gains)
 
+    @property
+    def _filtered(self) -> int:
+        return self.n_inputs if self.mixing is None else int(self.mixing.shape[1])
+
+    @property
+    def _states(self) -> int:
+        return self._filtered * len(self.time_constants) * self.order
+
     @cached_property
     def _decays(self) -> Array:
         return np.exp(-1 / (self.rate * np.array(self.time_constants)))
@@ -140,8 +151,7 @@ class FilterBank:
         from myofuse.sysid.learned._filter_bank_kernels import compress_and_smooth, smooth
 
         if state is None:
-            width = self.n_inputs if self.mixing is None else self.mixing.shape[1]
-            state = np.zeros((width, len(self.time_constants), self.order, 2))
+            state = np.zeros((self._filtered, len(self.time_constants), self.order, 2))
         memory = state.copy()
         if self.mixing is not None:
             x = self.compression(u) @ self.mixing

@@ -16,7 +16,14 @@ from myofuse.sysid.protocol import ModelBase
 from myofuse.sysid.validation import Examples, SelfValidating, Validated
 
 
-@storable("sysid.KernelModel")
+@storable(
+    "sysid.KernelModel",
+    shapes={
+        "centres": "centres .bank._states",
+        "weights": "centres *targets",
+        "offset": "*targets",
+    },
+)
 @dataclass(frozen=True, eq=False)
 class KernelModel(ModelBase):
     """A fitted `Kernel` model: ŷ = offset + Σ wⱼ (1 + dⱼ) exp(−dⱼ), with dⱼ = ‖x − cⱼ‖ / length.

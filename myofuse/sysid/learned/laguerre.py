@@ -15,7 +15,15 @@ from myofuse.sysid.validation import Examples, SelfValidating, Validated
 _STIFFNESS = 0.01
 
 
-@storable("sysid.LaguerreModel")
+@storable(
+    "sysid.LaguerreModel",
+    shapes={
+        "weights": ".bank._states *targets",
+        "offset": "*targets",
+        "knots": "knots *targets",
+        "bends": "knots *targets",
+    },
+)
 @dataclass(frozen=True, eq=False)
 class LaguerreModel(ModelBase):
     """A fitted `Laguerre` model: v = w · x + offset, then ŷ = v + bend(v).

@@ -13,7 +13,16 @@ from myofuse.sysid.protocol import ModelBase
 from myofuse.sysid.validation import Examples, SelfValidating, Validated
 
 
-@storable("sysid.PolynomialModel")
+@storable(
+    "sysid.PolynomialModel",
+    shapes={
+        "scaling.gains": "inputs",
+        "lows": "inputs",
+        "highs": "inputs",
+        "coefficients": "_ inputs _ *targets",
+        "offset": "*targets",
+    },
+)
 @dataclass(frozen=True, eq=False)
 class PolynomialModel(ModelBase):
     """A fitted `LaggedPolynomial`: ŷ(t) = offset + Σ θ[q, i, d] · zᵢ(t − q)^(d + 1).

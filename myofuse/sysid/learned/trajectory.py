@@ -23,7 +23,10 @@ _SEGMENTS = 10
 _BLOCK_ROWS, _FEW_ROWS = 16, 4
 
 
-@storable("sysid.TrajectoryModel")
+@storable(
+    "sysid.TrajectoryModel",
+    shapes={"patterns": "moments .bank._states", "values": "moments *targets"},
+)
 @dataclass(frozen=True, eq=False)
 class TrajectoryModel(ModelBase):
     """A fitted `Trajectory` model. It holds a smoothed copy of its training data.
