@@ -81,21 +81,26 @@ def remove_transients(
     count = len(transients)
     coefficients = np.zeros((len(starts), count, len(rows)))
     basis = np.empty_like(transients)
+    order, lengths = _briefest_first(transients)
     for trial in range(len(starts)):
         start = starts[trial]
-        length = min(transients.shape[1], ends[trial] - start)
+        room = ends[trial] - start
         recipe = np.zeros((count, count))  # basis = recipe @ transients, by Gram–Schmidt
-        for i in range(count if length > 0 else 0):
+        for place in range(count if room > 0 else 0):
+            i = order[place]
+            length = min(lengths[i], room)
             vector = basis[i, :length]
             for t in range(length):
                 vector[t] = transients[i, t] * weights[start + t]
             recipe[i, i] = 1.0
-            for j in range(i):
-                share = _take_out(vector, basis[j, :length])
+            for j in order[:place]:
+                overlap = min(lengths[j], room)
+                share = _take_out(vector[:overlap], basis[j, :overlap])
                 for k in range(count):
                     recipe[i, k] -= share * recipe[j, k]
             energy = np.dot(vector, vector)
-            distinct = energy > 1e-13 * np.dot(transients[i], transients[i])
+            whole = transients[i, : lengths[i]]
+            distinct = energy > 1e-13 * np.dot(whole, whole)
             scale = energy**-0.5 if distinct else 0.0
             for t in range(length):
                 vector[t] *= scale
@@ -106,6 +111,24 @@ def remove_transients(
                 for k in range(count):
                     coefficients[trial, k, row] += share * recipe[i, k]
     return coefficients
+
+
+@subroutine
+def _briefest_first(transients: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return the order in which a brief transient stays brief, and how long each one lasts."""
+    order = np.empty(len(transients), np.intp)
+    lengths = np.empty(len(transients), np.intp)
+    for i in range(len(transients)):
+        length = transients.shape[1]
+        while length > 1 and transients[i, length - 1] == 0:
+            length -= 1
+        lengths[i] = length
+        place = i
+        while place and lengths[order[place - 1]] > length:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = i
+    return order, lengths
 
 
 @subroutine

@@ -8,20 +8,17 @@ from numpy.typing import NDArray
 
 from myofuse.signals.arrays import Array
 from myofuse.signals.errors import warn
+from myofuse.sysid.linear.feedback import fed_back, instant_feedback, only_follows
 from myofuse.sysid.linear.search.equation_error import equation_error
 from myofuse.sysid.linear.search.fit import LinearFit
 from myofuse.sysid.linear.search.prediction_error import prediction_errors, prediction_slopes
 from myofuse.sysid.linear.sections import roots
-from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials, regress
+from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials, lagged, regress
 from myofuse.sysid.statistics import correlation_time
 
-_ROWS = 1500  # samples, spread over the data, on which each test rests
-_SPREAD = np.sort(np.arange(_ROWS) * (np.sqrt(5) - 1) / 2 % 1)  # no period of an input matches it
 _HIGHEST_CHECKED_ORDER = 12
-_CLIFF, _SHEER_CLIFF = 100.0, 1e7  # between the powers of an input's tones and of what is left
-_INPUT_LAGS, _ERROR_LAGS = 16, 4
-_LEAST_FEEDBACK = 0.015  # of what an input's own past leaves unexplained
-_FALSE_ALARMS = 1e-6
+_CLIFF = 100.0  # between the powers of an input's tones and of what is left
+_SHEER_CLIFF = 1e7
 
 
 def judge_experiment(
@@ -44,24 +41,49 @@ def judge_experiment(
             "and its gain is set to 0. For a step test, include samples from before the step; if "
             "the plant was at rest then, put some in front of u and y."
         )
-    if any(stack.alive):
-        _check_effect(stack, residual, sum(order.nb + order.nf for order in orders))
-        _check_copies(stack, residual)
-    if open_loop_family is None or not any(stack.alive):
+    if not any(stack.alive):
         return
+    _check_effect(stack, residual, sum(order.nb + order.nf for order in orders))
+    _check_copies(stack, residual)
     for index in np.flatnonzero(stack.alive).tolist():
-        if _fed_back(stack, residual, stack.u[index], orders[index].nk):
-            warn(
-                f"Input {index + 1} reacts to disturbances of the output: the data show feedback, "
-                f"which can bias {open_loop_family}. ARX, ARMAX and BoxJenkins suit a closed loop, "
-                "if their noise model fits."
-            )
+        _check_loop(stack, residual, index, orders[index].nk, open_loop_family)
+    if open_loop_family is None:
+        return
     if open_loop_family != "N4SID" and (pole := _unstable_pole(stack, residual, orders)):
         warn(
             f"The data follow an unstable plant, with a pole of magnitude about {pole:.4g}, which "
             f"{open_loop_family} cannot hold. Use ARX or ARMAX, which also suit the feedback that "
             "such a plant needs, or N4SID."
         )
+
+
+def _check_loop(
+    stack: StackedTrials, residual: Array, index: int, nk: int, open_loop_family: str | None
+) -> None:
+    """Warn of feedback that hides the plant, or that biases this family or this delay."""
+    if only_follows(stack, index, nk):
+        warn_of_follower(index)
+    elif open_loop_family and fed_back(stack, residual, index, at_once=nk > 0):
+        warn(
+            f"Input {index + 1} reacts to disturbances of the output: the data show feedback, "
+            f"which can bias {open_loop_family}. ARX, ARMAX, BoxJenkins and StateSpace suit a "
+            "closed loop, if their noise model fits."
+        )
+    elif nk == 0 and instant_feedback(stack, index):
+        warn(
+            f"Input {index + 1} moves against the output within the same sample, and the data "
+            "show feedback. With nk=0 the model takes that controller for a part of the plant. "
+            "Unless the plant does respond at once, give nk=1 or more."
+        )
+
+
+def warn_of_follower(index: int) -> None:
+    """Warn that an input is a function of the output."""
+    warn(
+        f"Input {index + 1} is an exact function of the output. If a controller set it, the data "
+        "show only that controller, and no model of them is the plant: move the set point, or "
+        "add a test signal to the input. If there is no loop, the plant has no delay."
+    )
 
 
 def _unstable_pole(stack: StackedTrials, residual: Array, orders: Sequence[Orders]) -> float:
@@ -134,21 +156,6 @@ def _check_copies(stack: StackedTrials, residual: Array) -> None:
         )
 
 
-def _places(stack: StackedTrials, reach: int) -> NDArray[np.intp]:
-    """Return samples, evenly spread, that have weight and `reach` samples with weight before."""
-    places = np.arange(reach, len(stack.y))
-    if len(places) > _ROWS and stack.count > len(places) / 2:
-        places = places[(_SPREAD * len(places)).astype(int)]
-    gaps = np.flatnonzero(stack.weights == 0)  # every trial begins with one
-    places = places[places - gaps[np.searchsorted(gaps, places, "right") - 1] > reach]
-    return places if len(places) <= _ROWS else places[(_SPREAD * len(places)).astype(int)]
-
-
-def _lagged(x: Array, places: NDArray[np.intp], lags: NDArray[np.intp]) -> Array:
-    rows = x[places - lags[:, np.newaxis]]
-    return np.asarray(rows - rows.mean(axis=1, keepdims=True))
-
-
 def _check_frequencies(stack: StackedTrials, residual: Array, index: int, needed: int) -> None:
     """Warn of an input that is a few tones, over a floor whose effect is lost in the noise.
 
@@ -170,9 +177,9 @@ def _check_frequencies(stack: StackedTrials, residual: Array, index: int, needed
     if rank >= min(needed, _HIGHEST_CHECKED_ORDER):
         return
     lags = stride * np.arange(size)
-    places = _places(stack, lags[-1])
+    places = stack.sampled(lags[-1])
     input_left, output_left, errors = (
-        np.sum((floor @ _lagged(each, places, lags)) ** 2) for each in (x, stack.y, residual)
+        np.sum((floor @ lagged(each, places, lags)) ** 2) for each in (x, stack.y, residual)
     )
     # With the tones taken out, does the model still explain some of the output?
     if input_left < 1e-18 * len(places) or output_left < (1 + 30 / len(places)) * errors:
@@ -185,41 +192,11 @@ def _check_frequencies(stack: StackedTrials, residual: Array, index: int, needed
 
 def _tones(stack: StackedTrials, x: Array, lags: NDArray[np.intp]) -> tuple[int, Array]:
     """Return the rank at the last cliff, 0 if there is none, and filters that null the tones."""
-    if len(places := _places(stack, lags[-1])) < 2 * len(lags):
+    if len(places := stack.sampled(lags[-1])) < 2 * len(lags):
         return 0, np.empty((0, len(lags)))
-    rows = _lagged(x, places, lags)
+    rows = lagged(x, places, lags)
     powers, directions = np.linalg.eigh(rows @ rows.T)
     powers = np.maximum(powers, 1e-14 * powers[-1])
     cliffs = np.flatnonzero(powers[1:] > (_SHEER_CLIFF if stack.priors else _CLIFF) * powers[:-1])
     below = cliffs[0] + 1 if len(cliffs) else len(lags)
     return int(len(lags) - below), directions.T[:below]
-
-
-def _fed_back(stack: StackedTrials, residual: Array, x: Array, nk: int) -> bool:
-    """Whether errors foretell the input beyond its own past (Granger 1969, Econometrica).
-
-    If the plant has a delay, the present error counts too, since it cannot be the input's doing.
-    """
-    if len(places := _places(stack, _INPUT_LAGS)) < 10 * _INPUT_LAGS:
-        return False
-    own = _lagged(x, places, np.arange(_INPUT_LAGS + 1))
-    errors = _lagged(residual, places, np.arange(nk == 0, _ERROR_LAGS + 1))
-    _, alone = regress(own[1:], own[0])
-    if alone @ alone < 1e-4 * len(places) or errors.var() < 1e-10:
-        return False  # an input that its own past all but fixes has nothing left to react with
-    errors /= errors.std()
-    weights, helped = regress(np.vstack([errors, own[1:]]), own[0])
-    share = 1 - (helped @ helped) / (alone @ alone)
-    by_chance = scipy.special.chdtri(len(errors), _FALSE_ALARMS) / len(places)
-    # A band-limited input is foretold by anything that the plant has smoothed.
-    if share <= max(by_chance, _LEAST_FEEDBACK if alone @ alone > 0.02 * len(places) else 0.5):
-        return False
-    # Errors also foretell an input that is measured with noise, as an EMG envelope is, since the
-    # output saw the true one. That input moves with the error, and a controller's against it.
-    outputs = _lagged(stack.y, places, np.arange(_ERROR_LAGS + 1))
-    effects, _ = regress(np.vstack([outputs[1:], own[min(nk, _INPUT_LAGS) :]]), outputs[0])
-    return _first_clear(weights[: len(errors)]) * _first_clear(effects[_ERROR_LAGS:]) < 0
-
-
-def _first_clear(values: Array) -> float:
-    return float(values[np.argmax(np.abs(values) >= 0.3 * np.abs(values).max())])

@@ -3,18 +3,20 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
 from myofuse.signals.arrays import Array, Trials, as_examples, positive, whole
-from myofuse.signals.errors import InvalidValueError
+from myofuse.signals.errors import InvalidValueError, warn
 from myofuse.sysid.linear.evidence import judge_experiment, pressed, warn_of_crowding
+from myofuse.sysid.linear.feedback import instant_feedback
 from myofuse.sysid.linear.model import LinearModel
 from myofuse.sysid.linear.search.bounds import warn_of_bounds
 from myofuse.sysid.linear.search.fit import LinearFit
-from myofuse.sysid.linear.search.prediction_error import prediction_errors
+from myofuse.sysid.linear.search.prediction_error import prediction_errors, prediction_weights
 from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials
 from myofuse.sysid.outputs import each_output
 from myofuse.sysid.protocol import IN_RECIPE, NamedOptions
@@ -107,19 +109,20 @@ def bic(fits: Sequence[LinearFit], sizes: Sequence[float], stack: StackedTrials)
 
 @dataclass(frozen=True, eq=False)
 class OrderSearch:
-    """Every model that an order search tried, best first.
+    """What a linear family's `search` returns: every model that it tried, best first.
 
     Attributes
     ----------
     models : tuple of LinearModel
     rmse : ndarray, shape (models,)
-        Of the free-run estimate on the training data, in the target's unit; infinite if it
-        diverges.
+        The error that the family minimises, on the training data, in the target's unit. `OE`
+        searches only briefly for the models that do not lead, so theirs may be a little high.
     bic : ndarray, shape (models,)
         The Bayesian information criterion of that error, less the best one's. It counts
         independent samples, so that coloured errors do not buy needless parameters.
     one_step : bool
-        True where the best predictor is unstable. Both figures are then of the one-step error.
+        Whether that is the one-step error, as for `ARX`, `ARMAX`, `BoxJenkins` or an unstable
+        model, and not that of the free run.
     """
 
     models: tuple[LinearModel, ...]
@@ -178,19 +181,33 @@ class LinearFamily(NamedOptions):
 
     def search(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> OrderSearch:
         """Fit every combination of the orders given as ranges, on the same samples; rank them."""
-        stack, candidates = prepare(
-            u, y, rate, self._structures, self._noise_order, priors=self.emg_priors
-        )
-        fits = [self._identify(stack, structure) for structure in candidates]
+        stack, candidates = self._prepared(u, y, rate)
+        fits = self._identify_all(stack, candidates)
         models = [self._export(stack, fit, rate) for fit in fits]
         sizes = [model.n_parameters for model in models]
-        judged, one_step = _judged(fits, sizes, stack)
+        judged, one_step = _judged(fits, sizes, stack, predicts=self._suits_feedback)
         scores = bic(judged, sizes, stack) if len(fits) > 1 else np.zeros(1)
         ranks = np.argsort(scores, kind="stable")
         rmse = stack.y_scale * np.sqrt([judged[i].cost / stack.count for i in ranks])
-        self._review(stack, fits[ranks[0]], judged[ranks[0]].residual)
+        best = fits[ranks[0]]
+        self._review(stack, best, (best if math.isfinite(best.cost) else judged[ranks[0]]).residual)
         ranked = tuple(models[i] for i in ranks)
         return OrderSearch(ranked, rmse, scores[ranks] - scores.min(), one_step)
+
+    def _prepared(
+        self, u: Trials, y: Trials, rate: float | None
+    ) -> tuple[StackedTrials, list[Structure]]:
+        """Return the data, and the structures that cannot mistake a controller for the plant."""
+        prepared = partial(prepare, u, y, rate, longest_lag=self._noise_order)
+        stack, candidates = prepared(self._structures, priors=self.emg_priors)
+        if stack.priors or not self._suits_feedback:
+            return stack, candidates
+        allowed = candidates
+        for index in np.flatnonzero(stack.alive).tolist():
+            allowed = _behind_controller(stack, allowed, index)
+        if allowed is candidates:
+            return stack, candidates
+        return prepared(lambda _: allowed, priors=False)
 
     def _review(self, stack: StackedTrials, fit: LinearFit, residual: Array) -> None:
         """Warn of what the data, or this family's bounds, leave in doubt."""
@@ -211,6 +228,9 @@ class LinearFamily(NamedOptions):
     def _structures(self, inputs: int) -> list[Structure]:
         raise NotImplementedError
 
+    def _identify_all(self, stack: StackedTrials, candidates: list[Structure]) -> list[LinearFit]:
+        return [self._identify(stack, structure) for structure in candidates]
+
     def _identify(self, stack: StackedTrials, structure: Structure) -> LinearFit:
         raise NotImplementedError
 
@@ -218,17 +238,38 @@ class LinearFamily(NamedOptions):
         return fit.model(stack, rate, method=type(self).__name__)
 
 
+def _behind_controller(
+    stack: StackedTrials, candidates: list[Structure], index: int
+) -> list[Structure]:
+    """Return the structures with a delay on an input that a controller sets without one."""
+    delayed = [each for each in candidates if each[index].nk]
+    verdict = instant_feedback(stack, index) if len(delayed) < len(candidates) else None
+    if verdict is None or (verdict == "possible" and not delayed):
+        return candidates
+    warn(
+        f"Input {index + 1} moves against the output within the same sample, as a controller's "
+        "does. nk=0 would take that for a part of the plant, so its delay is held to 1 or more."
+    )
+    return delayed or [
+        (*each[:index], each[index]._replace(nk=1), *each[index + 1 :]) for each in candidates
+    ]
+
+
 def _judged(
-    fits: list[LinearFit], sizes: Sequence[float], stack: StackedTrials
+    fits: list[LinearFit], sizes: Sequence[float], stack: StackedTrials, *, predicts: bool
 ) -> tuple[list[LinearFit], bool]:
-    """Return the fits with the errors that rank them, and whether those are one step ahead."""
-    if all(math.isfinite(fit.cost) for fit in fits):
+    """Return the fits with the errors that rank them, and whether those are one step ahead.
+
+    They are if the family `predicts`, unless it serves a recipe, whose estimates are free runs.
+    """
+    predicts = predicts and not stack.priors
+    if not predicts and all(math.isfinite(fit.cost) for fit in fits):
         return fits, False
     errors = [prediction_errors(stack, fit) for fit in fits]
-    shared = stack.with_history(max(order.nf for fit in fits for order in fit.orders))
+    shared = np.min([prediction_weights(stack, fit) for fit in fits], axis=0)
     ahead = [
         replace(fit, residual=e * shared, cost=float(e**2 @ shared))
         for fit, e in zip(fits, errors, strict=True)
     ]
-    unstable = math.isinf(fits[int(bic(ahead, sizes, stack).argmin())].cost)
-    return (ahead if unstable else fits), unstable
+    one_step = predicts or math.isinf(fits[int(bic(ahead, sizes, stack).argmin())].cost)
+    return (ahead if one_step else fits), one_step

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -16,6 +16,10 @@ from numpy.typing import NDArray
 from myofuse.signals.arrays import Array, require_samples
 from myofuse.sysid.linear.model import LinearModel
 from myofuse.sysid.linear.search.stability import REFLECTION_BOUND
+
+_SAMPLED = 1500  # samples on which a test of the experiment rests
+_GOLDEN = (math.sqrt(5) - 1) / 2  # no period of an input matches its multiples
+_ONSET = 16  # samples in which a test sees an input change
 
 
 class Orders(NamedTuple):
@@ -87,7 +91,6 @@ class StackedTrials:
         lead = max(max(nb + nk, nf, gap) for nb, nf, nk in orders) + 1
         # Earlier outputs depend on more of the unknown past than an initial state can stand for.
         skip = max(0, *(nb + nk - 1 - nf for nb, nf, nk in orders))
-        edges = np.cumsum([0, *(lead + len(y) for y in targets)])
         columns = np.ascontiguousarray(np.concatenate(inputs).T)
         low, high, u_mean = columns.min(axis=1), columns.max(axis=1), columns.mean(axis=1)
         alive = high - low > 1e-13 * np.maximum(-low, high)
@@ -96,6 +99,11 @@ class StackedTrials:
         # Whether a sample tells more about the one before it than the mean does.
         smooth = np.vecdot(columns[:, 1:], columns[:, :-1]) > 0.5 * power
         u_scale = np.where(alive, np.sqrt(power / columns.shape[1]), 1.0)
+        if skip and smooth[alive].all() and _begins_with_test(inputs, u_scale, skip + _ONSET):
+            # A step test sets out from rest, so that rest is left out, and not the step.
+            inputs = [np.pad(x, ((skip, 0), (0, 0)), mode="edge") for x in inputs]
+            targets = [np.pad(y, (skip, 0), constant_values=np.nan) for y in targets]
+        edges = np.cumsum([0, *(lead + len(y) for y in targets)])
 
         u, y = np.empty((len(columns), edges[-1])), np.full(edges[-1], np.nan)
         for x, target, start, stop in zip(inputs, targets, edges, edges[1:], strict=False):
@@ -183,6 +191,15 @@ class StackedTrials:
             weights[lag:] *= self.weights[:-lag]
         return weights
 
+    def sampled(self, reach: int, most: int = _SAMPLED) -> NDArray[np.intp]:
+        """Return samples, evenly spread, that have weight and `reach` such samples before them."""
+        places = np.arange(reach, len(self.y))
+        if self.count > len(places) / 2:
+            places = _thinned(places, most)
+        gaps = np.flatnonzero(self.weights == 0)  # every trial begins with one
+        latest_gap = gaps[np.searchsorted(gaps, places, "right") - 1]
+        return _thinned(places[places - latest_gap > reach], most)
+
     def head(self, count: int) -> StackedTrials:
         """Return the stack up to its first `count` samples with weight; more if they are quiet."""
         if count >= self.count:
@@ -250,6 +267,29 @@ class StackedTrials:
             details["input_offset"] = np.nan_to_num(own)
         details = {"rest": self.rest, "input_range": self.input_range} | details
         return LinearModel(tuple(b), tuple(f), tuple(nk), offset, rate, **details)
+
+
+def _thinned(places: NDArray[np.intp], most: int) -> NDArray[np.intp]:
+    if len(places) <= most:
+        return places
+    return places[(_spread(most) * len(places)).astype(int)]
+
+
+@cache
+def _spread(count: int) -> Array:
+    return np.sort(np.arange(count) * _GOLDEN % 1)
+
+
+def _begins_with_test(inputs: Sequence[Array], scales: Array, count: int) -> bool:
+    """Whether the inputs make most of their changes in the trials' first `count` samples."""
+    changes = [np.square(np.diff(u, axis=0) / scales) for u in inputs]
+    return bool(sum(each[:count].sum() for each in changes) > sum(map(np.sum, changes)) / 2)
+
+
+def lagged(x: Array, places: NDArray[np.intp], lags: NDArray[np.intp]) -> Array:
+    """Return `x` at each lag before the places, centred, with a row a lag."""
+    rows = x[places - lags[:, np.newaxis]]
+    return np.asarray(rows - rows.mean(axis=1, keepdims=True))
 
 
 def solve_normal(gram: Array, right: Array) -> Array:

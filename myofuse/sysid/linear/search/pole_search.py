@@ -73,6 +73,15 @@ class PoleSearch:
         rest = self._rest if self._rest.size else None
         return PoleSearch(stack, self.orders, estimate_states=self.estimates_states, rest=rest)
 
+    def of_input(self, index: int, fit: LinearFit) -> "PoleSearch":
+        """Return the search for one input's poles, on what the other inputs of `fit` leave."""
+        if len(self.orders) == 1:
+            return self
+        own = replace(self.stack.only(index), y=fit.residual + fit.output(self.stack, index))
+        rest = self._rest[[index]] if self._rest.size else None
+        orders = [self.orders[index]]
+        return PoleSearch(own, orders, estimate_states=self.estimates_states, rest=rest)
+
     def reflections(self, f: Sequence[Array], *, bounded: bool = True) -> Array:
         """Return the point of the search nearest to these denominators, and adopt their layout."""
         if self.stack.priors:
@@ -89,6 +98,11 @@ class PoleSearch:
     def denominators(self) -> list[Array]:
         """Each input's F at the point that `cost` saw last."""
         return [sections.f for sections in self._sections]
+
+    @property
+    def residual(self) -> Array:
+        """The errors at the point that `cost` saw last."""
+        return np.asarray(self._residual)
 
     def cost_at(self, f: Sequence[Array]) -> float:
         """Return the cost of the model that `at` would give."""

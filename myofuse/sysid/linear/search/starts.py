@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy
@@ -16,27 +16,52 @@ from myofuse.sysid.levenberg_marquardt import in_all
 from myofuse.sysid.linear.search.equation_error import equation_error
 from myofuse.sysid.linear.search.fit import LinearFit
 from myofuse.sysid.linear.search.pole_search import PoleSearch
-from myofuse.sysid.linear.search.stability import lags, resonances, stabilised
+from myofuse.sysid.linear.search.stability import from_roots, lags, resonances, stabilised
 from myofuse.sysid.linear.sections import Sections, roots
 from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials
 from myofuse.sysid.statistics import correlation_time
 
+_Move: TypeAlias = tuple[int, complex, float]
+"""An input, a pole for it to take in, and how many errors' worth of cost that must gain."""
 _COST = attrgetter("cost")
 _EXPLORED_SAMPLES_A_POLE = 1000
 _CLOSE_FIT = 0.02  # of the output's variance
 _SIGNIFICANT = 20  # errors' worth of cost; the best of thousands of resonators earns that by chance
 _PROPOSALS = 3
+_SKETCH_STEPS = 12
 _MOST_EXPLORED = 12_000  # samples, unless the model is too slow for so few
 _SLOW = 0.96  # the magnitude of a pole that lasts for 25 samples
 
 
-def minimise(search: PoleSearch, iterations: int) -> LinearFit:
-    """Return the least cost that `search` can be led to."""
-    fit = search.refine(_starting_poles(search), iterations=iterations, tolerance=1e-6)
+def minimise(search: PoleSearch, iterations: int, start: LinearFit | None = None) -> LinearFit:
+    """Return the least cost that `search` can be led to, from `start` if that is given."""
+    poles = _starting_poles(search) if start is None else start.f
+    fit = search.refine(poles, iterations=iterations, tolerance=1e-6)
     if search.stack.priors:
         return fit
     fit = with_every_mode(search, fit, iterations)
     return replace(fit, crowded=search.least_cost < 0.5 * fit.cost - 1e-6 * search.stack.count)
+
+
+def sketch(search: PoleSearch, simpler: LinearFit | None, iterations: int) -> LinearFit:
+    """Return a quick fit, close enough to rank its structure, from a `simpler` one if given."""
+    if simpler is None:
+        start = _starting_poles(search)
+    else:
+        start = []
+        for f, order in zip(simpler.f, search.orders, strict=True):
+            quick_poles = 0.2 * 0.5 ** np.arange(order.nf + 1 - len(f))  # they change little
+            start.append(np.convolve(f, from_roots(quick_poles)))
+    steps = min(iterations, _SKETCH_STEPS)
+    fit = search.refine(start, iterations=steps, tolerance=1e-3)
+    for _ in range(sum(order.nf for order in search.orders)):
+        if _is_exact(search, fit):
+            break
+        better = _relocated(search, fit, _seen_moves(search, fit)[:1])
+        if better is None:
+            break
+        fit = search.refine(better.f, iterations=steps, tolerance=1e-3)
+    return fit
 
 
 def _starting_poles(search: PoleSearch) -> list[Array]:
@@ -52,9 +77,9 @@ def _start_of_one(stack: StackedTrials, order: Orders, estimate: bool) -> list[A
     """Follow a few unlike starts on part of the data, and return the poles of the best."""
     head = stack.head(_EXPLORED_SAMPLES_A_POLE * max(order.nf, 2))
     search = PoleSearch(head, [order], estimate_states=estimate)
-    cost = search.cost_at([_steiglitz_mcbride(head, order, np.ones(1))])
+    search.cost_at([_steiglitz_mcbride(head, order, np.ones(1))])
     algebraic = search.denominators
-    if order.nf <= 2 and cost < _CLOSE_FIT * head.count:  # there is no better basin to find
+    if order.nf <= 2 and _misses_no_mode(head, search.residual):  # there is no better basin
         return algebraic
     guesses = [*lags(order.nf, head.longest), *(resonances(order.nf) if order.nf > 2 else ())]
     guessed = search.at(min(([f] for f in guesses), key=search.cost_at))
@@ -62,6 +87,18 @@ def _start_of_one(stack: StackedTrials, order: Orders, estimate: bool) -> list[A
     if order.nf > 2:
         starts.append([_steiglitz_mcbride(head, order, guessed.f[0])])
     return min((search.refine(f, iterations=25, tolerance=1e-4) for f in starts), key=_COST).f
+
+
+def _misses_no_mode(stack: StackedTrials, residual: Array) -> bool:
+    """Whether the residual is small but for white noise.
+
+    A mode at any frequency puts over half of its power into the covariance at lag 1 or 2.
+    """
+    cost = residual @ residual
+    if cost < _CLOSE_FIT * stack.count:
+        return True
+    coloured = 2 * max(abs(residual[lag:] @ residual[:-lag]) for lag in (1, 2))
+    return bool(cost < stack.count / 2 and coloured < _CLOSE_FIT * stack.count)
 
 
 def _steiglitz_mcbride(stack: StackedTrials, order: Orders, f: Array) -> Array:
@@ -94,7 +131,7 @@ def with_every_mode(search: PoleSearch, fit: LinearFit, iterations: int) -> Line
     A lightly damped mode has a basin as narrow as its peak, which no fixed set of starts can hit.
     """
     stack, poles = search.stack, sum(order.nf for order in search.orders)
-    if poles <= 2 and fit.cost < _CLOSE_FIT * stack.count and fit.slowest < _SLOW:
+    if poles <= 2 and _misses_no_mode(stack, fit.residual) and fit.slowest < _SLOW:
         return fit
     head = stack.head(_MOST_EXPLORED)
     if head.count <= stack.count / 2:
@@ -106,7 +143,10 @@ def with_every_mode(search: PoleSearch, fit: LinearFit, iterations: int) -> Line
     if poles > 2:  # real poles that have met may need to share a section
         fit = _continued(search, fit, iterations)
     for _ in range(poles + 2):
-        if fit.cost < 1e-16 * stack.count or (better := _relocated(search, fit)) is None:
+        if _is_exact(search, fit):
+            break
+        better = _relocated(search, fit, _seen_moves(search, fit) + _blind_moves(fit))
+        if better is None:
             break
         fit = _continued(search, better, iterations)
     return fit
@@ -120,8 +160,12 @@ def _continued(search: PoleSearch, fit: LinearFit, iterations: int) -> LinearFit
     return replace(later, termination=in_all(fit.termination, later.termination))
 
 
-def _relocated(search: PoleSearch, fit: LinearFit) -> LinearFit | None:
-    """Return a fit that is significantly better for one exchange of poles, if one is found."""
+def _is_exact(search: PoleSearch, fit: LinearFit) -> bool:
+    return fit.cost < 1e-16 * search.stack.count
+
+
+def _seen_moves(search: PoleSearch, fit: LinearFit) -> list[_Move]:
+    """Return the poles that the residual points to, the most promising first."""
     stack = search.stack
     proposals = [
         (promise, index, pole)
@@ -131,19 +175,31 @@ def _relocated(search: PoleSearch, fit: LinearFit) -> LinearFit | None:
         if promise > _SIGNIFICANT
     ]
     ranked = sorted(proposals, key=lambda proposal: -proposal[0])[:_PROPOSALS]
-    moves = [(index, pole, _SIGNIFICANT / 2) for _, index, pole in ranked]
-    for index, f in enumerate(fit.f):
-        moves += [(index, pole, 1) for pole in _uses_for_spare_poles(roots(f))]
+    return [(index, pole, _SIGNIFICANT / 2) for _, index, pole in ranked]
+
+
+def _blind_moves(fit: LinearFit) -> list[_Move]:
+    return [(i, pole, 1) for i, f in enumerate(fit.f) for pole in _uses_for_spare_poles(roots(f))]
+
+
+def _relocated(search: PoleSearch, fit: LinearFit, moves: list[_Move]) -> LinearFit | None:
+    """Return a fit that is significantly better for one of the moves, if there is one.
+
+    A move is tried on its own input alone, against what the others leave of the output.
+    """
+    stack = search.stack
     for index, pole, least_gain in moves:
-        starts = [
-            [*fit.f[:index], Sections.of_poles(poles).f, *fit.f[index + 1 :]]
-            for poles in _exchanges(roots(fit.f[index]), pole)
-        ]
-        costs = np.array([search.cost_at(f) for f in starts])
+        alone = search.of_input(index, fit)
+        starts = [[Sections.of_poles(poles).f] for poles in _exchanges(roots(fit.f[index]), pole)]
+        costs = np.array([alone.cost_at(f) for f in starts])
         for choice in np.argsort(costs)[: min(2, np.isfinite(costs).sum())]:
-            rival = search.refine(starts[choice], iterations=15, tolerance=1e-4)
-            chance = correlation_time(rival.residual) * rival.cost / stack.count
-            if rival.cost < fit.cost - least_gain * chance:
+            rival = alone.refine(starts[choice], iterations=15, tolerance=1e-4)
+            limit = (
+                fit.cost - least_gain * correlation_time(rival.residual) * rival.cost / stack.count
+            )
+            if rival.cost < limit and alone is not search:
+                rival = search.at([*fit.f[:index], *rival.f, *fit.f[index + 1 :]])
+            if rival.cost < limit:
                 return rival
     return None
 
