@@ -1,6 +1,7 @@
-"""Warnings about a free run: inputs that training did not cover, and growth without bound."""
+"""Warnings of inputs that training does not cover, and of a free run that grows without bound."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,36 @@ from numpy.typing import ArrayLike, NDArray
 
 from myofuse.signals.arrays import Array, as_columns
 from myofuse.signals.errors import warn
+from myofuse.sysid.protocol import IN_RECIPE
+
+_WIDE_GAP = 0.4  # of an input's range; three levels leave at least 0.5
+_STRAYS = 0.005  # the share of the samples that may lie in a gap, as on their way across it
+
+
+def unseen_levels(x: Array) -> tuple[float, float] | None:
+    """Return the ends of a wide gap within an input's range, if it has one."""
+    levels = np.sort(x)
+    skipped = 1 + int(_STRAYS * len(levels))
+    inner = levels[skipped - 1 : len(levels) - skipped + 1]
+    gaps = inner[skipped:] - inner[:-skipped]
+    if not gaps.size or gaps.max() <= _WIDE_GAP * (inner[-1] - inner[0]):
+        return None
+    widest = int(gaps.argmax())
+    return float(inner[widest]), float(inner[widest + skipped])
+
+
+def warn_of_levels(inputs: Sequence[Array]) -> None:
+    """Warn, for a nonlinear family, of an input that is seen at too few levels to show a curve."""
+    if IN_RECIPE.get():
+        return
+    for number, x in enumerate(np.vstack(inputs).T, 1):
+        gap = unseen_levels(x)
+        if gap:
+            warn(
+                f"Input {number} hardly ever lies between {gap[0]:.3g} and {gap[1]:.3g}, so the "
+                "data cannot show a curve there, and the model's is a guess. Use it at the levels "
+                "that it has seen, or test the plant at more levels."
+            )
 
 
 def warn_outside_range(u: ArrayLike, ranges: Array | None) -> None:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from myofuse.signals.arrays import Array, Trials, as_trials
+from myofuse.signals.arrays import Array, Trials, as_examples, as_trials, warn_of_clocks
 from myofuse.signals.blocks import State
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.storable import storable
@@ -86,6 +86,14 @@ def split_outputs(y: Trials) -> list[list[Array]]:
     """Return the trials of each column of `y`."""
     trials = as_trials(y, "the target")
     return [[trial[:, column] for trial in trials] for column in range(trials[0].shape[1])]
+
+
+def as_joint_examples(u: Trials, y: Trials) -> tuple[list[Array], list[Array]]:
+    """Do as `as_examples` does for any number of outputs. Targets have shape (n, outputs)."""
+    checked = [as_examples(u, output) for output in split_outputs(y)]
+    warn_of_clocks(u, y)
+    columns = [targets for _, targets in checked]
+    return checked[0][0], [np.column_stack(trial) for trial in zip(*columns, strict=True)]
 
 
 def each_output(fit: _Fit) -> _Fit:

@@ -6,14 +6,23 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from myofuse.signals.arrays import Array, Trials, as_chunk, one_of, optional_flag, whole, within
+from myofuse.signals.arrays import (
+    Array,
+    Trials,
+    as_chunk,
+    as_trials,
+    one_of,
+    optional_flag,
+    whole,
+    within,
+)
 from myofuse.signals.blocks import State, run
 from myofuse.signals.storable import storable
 from myofuse.sysid.blocks.block_search import Cascade, CascadeSearch, polish
 from myofuse.sysid.blocks.curve import Curve, rescaled, starting_curves, traced
 from myofuse.sysid.blocks.nonlinearities import Nonlinearity, Spline, UnitGain, check_nonlinearity
 from myofuse.sysid.initial_state import fitted_state
-from myofuse.sysid.input_checks import warn_outside_range
+from myofuse.sysid.input_checks import warn_of_levels, warn_outside_range
 from myofuse.sysid.levenberg_marquardt import Termination
 from myofuse.sysid.linear.evidence import judge_experiment
 from myofuse.sysid.linear.model import LinearModel
@@ -193,6 +202,8 @@ class HammersteinWiener(NamedOptions):
         model = _export(stack, fit.cascade, fit.termination, rate)
         residual = fit.cascade.signals(stack).residual
         judge_experiment(stack, residual, candidates[best], "HammersteinWiener")
+        if self.input_nonlinearity != UnitGain() and not stack.priors:
+            warn_of_levels(as_trials(u, "the input"))
         # A path that integrates lies on its bound by right, if the fit is then close.
         by_right = stack.bias is not None and fit.cost < _CLOSE_FIT * stack.count
         if not (stack.priors or by_right) and fit.cascade.is_held(stack):

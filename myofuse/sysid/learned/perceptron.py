@@ -135,10 +135,18 @@ class _Training:
         return curvature, descent
 
 
-@storable("sysid.PerceptronModel")
+@storable(
+    "sysid.PerceptronModel",
+    shapes={
+        "centre": "inputs",
+        "hidden_weights": "hidden inputs",
+        "hidden_biases": "hidden",
+        "output_weights": "hidden",
+    },
+)
 @dataclass(frozen=True, eq=False)
 class PerceptronModel(ModelBase):
-    """A trained `Perceptron`: y = c + v · tanh(b + W (u − centre)).
+    """What `Perceptron.fit` returns: y = c + v · tanh(b + W (u − centre)).
 
     Attributes
     ----------

@@ -9,21 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from myofuse.signals.arrays import (
-    Array,
-    Trials,
-    as_examples,
-    positive,
-    warn_of_clocks,
-    whole,
-    within,
-)
+from myofuse.signals.arrays import Array, Trials, positive, whole, within
 from myofuse.signals.blocks import State, run
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.storable import storable
 from myofuse.signals.threads import map_on_cores
+from myofuse.sysid.initial_state import nearest_state, settled_on_zero
+from myofuse.sysid.input_checks import warn_of_levels
 from myofuse.sysid.learned.filter_bank import Compression, principal_axes
-from myofuse.sysid.outputs import split_outputs
+from myofuse.sysid.outputs import as_joint_examples
 from myofuse.sysid.protocol import ModelBase
 from myofuse.sysid.validation import Examples, SelfValidating, Validated
 
@@ -36,10 +30,21 @@ _USUAL_SAMPLES, _MOST_STEPS = 12_000, 2.25  # longer data get more steps, up to 
 _RESUMED_RATE = 0.75
 
 
-@storable("sysid.RecurrentModel")
+@storable(
+    "sysid.RecurrentModel",
+    shapes={
+        "mixing": ".n_inputs _",
+        "_drives": "networks ._sources ._gates",
+        "_echoes": "networks units ._gates",
+        "_readings": "networks units outputs",
+        "_offsets": "networks outputs",
+        "centre": "*targets",
+        "scale": "*targets",
+    },
+)
 @dataclass(frozen=True, eq=False)
 class RecurrentModel(ModelBase):
-    """A fitted `Recurrent` model: the mean output of one or more networks.
+    """What `Recurrent.fit` returns: the mean output of one or more networks.
 
     Attributes
     ----------
@@ -70,6 +75,14 @@ class RecurrentModel(ModelBase):
         """The number of weights in one network."""
         return sum(int(weights[0].size) for weights in self.networks)
 
+    # For the check of a loaded file, whose shapes the compiled loop takes on trust.
+    _drives = property(lambda self: self.networks[0])
+    _echoes = property(lambda self: self.networks[1])
+    _readings = property(lambda self: self.networks[2])
+    _offsets = property(lambda self: self.networks[3])
+    _gates = property(lambda self: 3 * self._echoes.shape[1])
+    _sources = property(lambda self: self._inputs(np.ones((1, self.n_inputs))).shape[1] + 1)
+
     def step(self, u: Array, state: State, /) -> tuple[Array, State]:
         """Return the estimate, shape (n,) or (n, outputs), for a chunk of shape (n, inputs)."""
         from myofuse.sysid.learned._recurrent_kernels import free_run
@@ -78,6 +91,18 @@ class RecurrentModel(ModelBase):
         w, recurrent, v, offsets = self._weights
         y = free_run(self._inputs(u), w, recurrent, v, offsets, h)
         return y if y.shape[1] > 1 else y[:, 0], h
+
+    def _from_zero(self, u: Array) -> Array:
+        return self.step(u, settled_on_zero(self))[0]
+
+    def _from_outputs(self, u: Array, first: Array) -> Array:
+        shape = self.networks[1].shape[:2]
+
+        def errors(h: Array) -> Array:
+            estimate = self.step(u[: len(first)], h.reshape(shape))[0]
+            return np.asarray((estimate - first) / self.scale)
+
+        return self.step(u, nearest_state(errors, np.zeros(shape).ravel()).reshape(shape))[0]
 
     @cached_property
     def _weights(self) -> tuple[Any, ...]:
@@ -184,17 +209,17 @@ class Recurrent(SelfValidating):
         rate : float, optional
             Not needed: the options count samples.
         """
-        checked = [as_examples(u, output) for output in split_outputs(y)]
-        warn_of_clocks(u, y)
-        inputs, columns = checked[0][0], [own for _, own in checked]
-        stacked = [np.column_stack(trial) for trial in zip(*columns, strict=True)]
-        targets = stacked if len(columns) > 1 else columns[0]
+        inputs, targets = as_joint_examples(u, y)
+        warn_of_levels(inputs)
+        outputs = targets[0].shape[1]
+        if outputs == 1:
+            targets = [trial[:, 0] for trial in targets]
         blank = self._blank(inputs, targets)
         trainer, steps = self._trainer(blank, inputs), self._steps(targets)
         scaled = blank._standardised(targets)
 
         def train(rng: np.random.Generator) -> Weights:
-            start = trainer.random(self.units, len(columns), rng)
+            start = trainer.random(self.units, outputs, rng)
             return trainer.train(start, scaled, steps, self.learning_rate, rng)
 
         return blank._with(map_on_cores(train, self._generators(self.networks)))

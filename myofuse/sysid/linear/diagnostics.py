@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from myofuse.signals.arrays import Array, Trials, as_chunk, as_examples, whole
 from myofuse.signals.blocks import Block, run
-from myofuse.signals.errors import InvalidValueError
+from myofuse.signals.errors import InvalidValueError, warn
+from myofuse.sysid.linear.feedback import fed_back, instant_feedback
 from myofuse.sysid.linear.model import SHARING_POLES, LinearModel
 from myofuse.sysid.linear.search.fit import LinearFit
 from myofuse.sysid.linear.search.prediction_error import (
@@ -28,6 +29,8 @@ from myofuse.sysid.uncertainty import (
 )
 
 _LEAST_SQUARES_FAMILIES = ("OE", "FIR", "ARX", "ARMAX", "BoxJenkins")
+_LAGS = 25
+_FALSE_ALARMS = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +84,7 @@ class ResidualCheck:
 
 
 def check_residuals(
-    model: Block, u: Trials, y: Trials, *, lags: int = 25, level: float = 0.99
+    model: Block, u: Trials, y: Trials, *, lags: int = _LAGS, level: float = 0.99
 ) -> ResidualCheck:
     """Test a model's errors for whiteness and for a relation to its inputs, as MATLAB's ``resid``.
 
@@ -137,6 +140,7 @@ def parameter_uncertainty(
     The covariance is the sandwich ``(J'J)^-1 J' S J (J'J)^-1``, where S comes from the
     spectrum of the errors (Ljung 1999, System Identification, section 9.2). It holds for
     large samples and well-determined coefficients; a pole that a zero nearly cancels is neither.
+    No interval allows for bias, so there is a warning if the errors show a cause of it.
 
     Parameters
     ----------
@@ -180,7 +184,32 @@ def standardised_covariance(
     rows = prediction_slopes(stack, fit, tied=tied)[:, used]
     stack.require(len(rows))
     errors = prediction_errors(stack, fit)[used]
+    if cause := _cause_of_bias(model, u, y, stack, fit):
+        warn(f"The coefficients are biased, so these intervals may well miss the truth: {cause}")
     return stack, fit, covariance_of(rows[..., None], errors[:, None], precision=1e-9)
+
+
+def _cause_of_bias(
+    model: LinearModel, u: Trials, y: Trials, stack: StackedTrials, fit: LinearFit
+) -> str | None:
+    """Say what the errors show to be wrong with the model's assumptions, if anything."""
+    errors = prediction_errors(stack, fit)
+    lags = min(_LAGS, int(prediction_weights(stack, fit).sum()) // 10)
+    if not lags or errors @ errors < 1e-12 * stack.count:
+        return None
+    check = check_residuals(model, u, y, lags=lags, level=1 - _FALSE_ALARMS)
+    if fit.tied and len(fit.f[0]) > 1 and not check.white:
+        return (
+            f"{model.method} needs white errors, and these are coloured, as they are if the "
+            "output is measured with noise. Use OE or BoxJenkins, or raise the orders."
+        )
+    inputs = np.flatnonzero(stack.alive).tolist()
+    if not fit.noise and any(fed_back(stack, errors, i, at_once=fit.nk[i] > 0) for i in inputs):
+        return "the data show feedback. Use ARMAX or BoxJenkins."
+    # A controller without delay ties the input to the present error, whatever the model.
+    if not (check.independent or any(instant_feedback(stack, i) for i in inputs)):
+        return "an input still explains some of the errors. Raise the orders, or search the delay."
+    return None
 
 
 def _examples(model: Block, u: Trials, y: Trials) -> tuple[list[Array], list[Array]]:

@@ -27,7 +27,12 @@ _SHORTEST_STRETCH = 16
 _LEAST_HALF_WIDTH = 2.0  # in bins, so that a window averages at least three
 
 
-@storable("sysid.Spectrum")
+@storable(
+    "sysid.Spectrum",
+    shapes=dict.fromkeys(
+        ["frequencies", "resolution", "response", "input_power", "noise_power"], "n"
+    ),
+)
 @dataclass(frozen=True, eq=False)
 class Spectrum:
     """The non-parametric estimate behind a `SpectralModel`. Every array has shape (n,).
@@ -65,7 +70,7 @@ class Spectrum:
 @storable("sysid.SpectralModel")
 @dataclass(frozen=True, eq=False)
 class SpectralModel(LinearModel):
-    """A fitted `Spectral`: a `LinearModel`, with the `spectrum` that it realises."""
+    """What `Spectral.fit` returns: a `LinearModel`, with the `spectrum` that it realises."""
 
     spectrum: Spectrum = field(kw_only=True)
 

@@ -16,6 +16,7 @@ from myofuse.signals.arrays import (
     within,
 )
 from myofuse.signals.errors import InvalidValueError, warn
+from myofuse.sysid.input_checks import warn_of_levels
 from myofuse.sysid.learned.narx.free_run import Terms, Trial
 from myofuse.sysid.learned.narx.model import NARXModel, delayed_inputs, reach_of
 from myofuse.sysid.learned.narx.search import best_fit
@@ -102,6 +103,8 @@ class NARX(NamedOptions):
         if not (alive.all() or IN_RECIPE.get()):
             constant = " and ".join(map(str, np.flatnonzero(~alive)))
             warn(f"Input {constant} is constant, so the data say nothing of its effect.")
+        if self.degree > 1:
+            warn_of_levels(inputs)
         owners = np.repeat(np.arange(len(scales)), [self.na, *nb])
         terms = self._candidates(np.flatnonzero(alive[owners]) + 1)
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from myofuse.signals.arrays import Array, as_chunk
 from myofuse.signals.blocks import State
-from myofuse.signals.errors import warn
+from myofuse.signals.errors import InvalidValueError, warn
 from myofuse.signals.storable import storable
 from myofuse.sysid.initial_state import require_outputs
 from myofuse.sysid.input_checks import warn_outside_range
@@ -39,10 +39,20 @@ def delayed_inputs(u: Array, nb: tuple[int, ...], nk: tuple[int, ...]) -> Array:
     return np.ascontiguousarray(np.column_stack(columns))
 
 
-@storable("sysid.NARXModel")
+@storable(
+    "sysid.NARXModel",
+    shapes={
+        "nk": ".n_inputs",
+        "factors": "terms _",
+        "coefficients": "terms",
+        "origin": "._signals",
+        "ranges": "._signals 2",
+        "rest": ".n_inputs",
+    },
+)
 @dataclass(frozen=True, eq=False)
 class NARXModel(ModelBase):
-    """A fitted `NARX`: y(t) is a sum of products of past outputs and inputs, in the data's units.
+    """What `NARX.fit` returns: a sum of products of past outputs and inputs, in the data's units.
 
     A run that diverges warns, and is NaN from there on.
 
@@ -82,6 +92,15 @@ class NARXModel(ModelBase):
     start: float
     rate: float | None
     termination: Termination | None
+
+    def __post_init__(self) -> None:
+        signals = self.na + sum(self.nb)
+        if np.any((self.factors < 0) | (self.factors > signals)):
+            raise InvalidValueError(f"Each factor must be from 0 to {signals}, for these orders.")
+
+    @property
+    def _signals(self) -> int:
+        return 1 + self.n_inputs
 
     @property
     def n_inputs(self) -> int:
