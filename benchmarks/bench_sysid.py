@@ -22,17 +22,17 @@ from myofuse.sysid import (
 SAMPLES = 18_000
 
 
-def simulated(samples: int) -> tuple[np.ndarray, np.ndarray]:
+def simulated(samples: int, decibels: float = 20) -> tuple[np.ndarray, np.ndarray]:
     rng = np.random.default_rng(0)
     u = rng.standard_normal(samples)
     y = signal.lfilter([0, 0.5, 0.3], [1, -1.5, 0.7], u)
-    return u, y + y.std() / 10 * rng.standard_normal(samples)
+    return u, y + y.std() / 10 ** (decibels / 20) * rng.standard_normal(samples)
 
 
-def output_error() -> Row:
+def output_error(decibels: float) -> Row:
     from sippy_unipi import system_identification
 
-    u, y = simulated(SAMPLES)
+    u, y = simulated(SAMPLES, decibels)
     ours, found = OE(nb=2, nf=2, nk=1), []
 
     def theirs(count: int = SAMPLES) -> None:
@@ -46,7 +46,7 @@ def output_error() -> Row:
     our_cost = np.sum((y - ours.fit(u, y).simulate(u)) ** 2)
     require(our_cost <= their_cost * (1 + 1e-4), f"OE cost {our_cost} against SIPPY's {their_cost}")
     our_time = seconds(lambda: ours.fit(u, y), repeats=20)
-    return speed("OE [2 2 1], 18,000 samples", "SIPPY", our_time, their_time)
+    return speed(f"OE [2 2 1], 18,000 samples at {decibels} dB", "SIPPY", our_time, their_time)
 
 
 def memory(family) -> Row:
@@ -61,4 +61,4 @@ def memory(family) -> Row:
 def run() -> list[Row]:
     families = [family(nk=1) for family in (OE, ARX, FIR, Spectral, N4SID, ARMAX, BoxJenkins)]
     families += [HammersteinWiener(nk=1), WienerHammerstein(nk=1)]
-    return [output_error(), *map(memory, families)]
+    return [output_error(20), output_error(10), *map(memory, families)]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from myofuse.sysid import OE, parameter_uncertainty
+from myofuse.sysid import OE, identify, parameter_uncertainty
 
 Parts = list[tuple[np.ndarray, np.ndarray]]
 """A plant as a sum of numerators over denominators, which keeps its simulation exact."""
@@ -105,7 +105,17 @@ def random_systems(kind=ordinary, count: int = 200, samples: int = 2000) -> Stud
     return Study(np.mean(reached), coverage, len(covered))
 
 
+def linear_choices(count: int = 100, samples: int = 1000) -> float:
+    """The share of the ordinary systems for which `identify` returns a linear model."""
+    found = []
+    for seed in range(count):
+        _, u, _, y = experiment(ordinary, seed, samples)
+        found.append(identify(u, y).is_linear)
+    return float(np.mean(found))
+
+
 def main() -> None:
+    print(f"identify returns a linear model for {linear_choices():.0%} of 100 ordinary systems")
     for kind in KINDS:
         start, study = time.process_time(), random_systems(kind)
         print(f"{kind.__doc__}\n  Cost no higher than the truth's in {study.reached:.1%} of 200")

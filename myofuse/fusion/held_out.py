@@ -7,6 +7,7 @@ import numpy as np
 from myofuse.fusion.protocol import Members, require_members
 from myofuse.fusion.weighted import WeightedSum
 from myofuse.signals.arrays import Array, positive, within
+from myofuse.sysid.validation import held_out_weights
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +46,4 @@ class HeldOutWeights:
         estimates = np.vstack(members.held_out() if members.held_out else members.estimates)
         y = np.concatenate(members.targets)
         errors: Array = np.mean((estimates - y[:, None])[np.isfinite(y)] ** 2, axis=0)
-        merit = np.divide(errors.min(), errors, out=np.ones_like(errors), where=errors > 0)
-        weights = merit**self.sharpness
-        weights[weights < self.least] = 0
-        return WeightedSum(weights / weights.sum())
+        return WeightedSum(held_out_weights(errors, self.sharpness, self.least))

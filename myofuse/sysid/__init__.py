@@ -1,10 +1,13 @@
 """Input–output models, identified from data.
 
-The families live in `linear`, `blocks`, `learned` and `muscle`. Beside them is what they share:
-start at `protocol`. `priors` and `regressors` are how a recipe fits a family, `outputs` gives one
+`identify`, in `automatic`, chooses among the families, which live in `linear`, `blocks`, `neural`,
+`learned`, `physical` and `muscle`. Beside them is what they share: start at `protocol`.
+`priors` and `regressors` are how a recipe fits a family, `outputs` gives one
 several outputs, and `comparison` sets fitted models side by side.
 """
 
+from myofuse.sysid.automatic.identification import identify
+from myofuse.sysid.automatic.model import IdentifiedModel
 from myofuse.sysid.blocks.curve import Curve
 from myofuse.sysid.blocks.hammerstein_wiener import HammersteinWiener, HammersteinWienerModel
 from myofuse.sysid.blocks.nonlinearities import (
@@ -52,6 +55,8 @@ from myofuse.sysid.linear.spectral import Spectral, SpectralModel, Spectrum
 from myofuse.sysid.linear.state_space import ContinuousStateSpace, StateSpaceModel
 from myofuse.sysid.muscle.activation import MuscleActivation
 from myofuse.sysid.muscle.hill import HillJoint, HillModel
+from myofuse.sysid.neural.family import NeuralStateSpace
+from myofuse.sysid.neural.model import NeuralStateSpaceModel
 from myofuse.sysid.outputs import MultiOutputModel
 from myofuse.sysid.physical.bands import Band, ConfidenceBands, confidence_bands
 from myofuse.sysid.physical.grey_box import GreyBox
@@ -59,7 +64,7 @@ from myofuse.sysid.physical.grey_model import GreyBoxModel
 from myofuse.sysid.physical.recursive import RecursiveARX, RecursiveARXModel, RecursiveStream
 from myofuse.sysid.physical.transfer_function import TransferFunction
 from myofuse.sysid.physical.transfer_model import TransferFunctionModel
-from myofuse.sysid.protocol import FittedModel, ModelFamily, load
+from myofuse.sysid.protocol import FittedModel, ModelBase, ModelFamily, load
 from myofuse.sysid.uncertainty import ParameterUncertainty
 
 __all__ = [
@@ -91,16 +96,20 @@ __all__ = [
     "HillJoint",
     "HillModel",
     "HyperboxModel",
+    "IdentifiedModel",
     "Kernel",
     "KernelModel",
     "LaggedPolynomial",
     "Laguerre",
     "LaguerreModel",
     "LinearModel",
+    "ModelBase",
     "ModelFamily",
     "MultiOutputModel",
     "MuscleActivation",
     "NARXModel",
+    "NeuralStateSpace",
+    "NeuralStateSpaceModel",
     "OrderSearch",
     "ParameterUncertainty",
     "Perceptron",
@@ -136,6 +145,7 @@ __all__ = [
     "chirp",
     "compare_fits",
     "confidence_bands",
+    "identify",
     "load",
     "multisine",
     "parameter_uncertainty",

@@ -73,6 +73,17 @@ def held_out_folds(targets: Sequence[Array], *, count: int = 5, gap: int = 0) ->
     ]
 
 
+def held_out_weights(errors: Array, sharpness: float, least: float) -> Array:
+    """Return weights, which sum to 1, in proportion to ``errors ** -sharpness``.
+
+    `errors` are mean squares. A weight below `least` times the largest becomes 0.
+    """
+    merit = np.divide(errors.min(), errors, out=np.ones_like(errors), where=errors > 0)
+    weights = merit**sharpness
+    weights[weights < least] = 0
+    return np.asarray(weights / weights.sum())
+
+
 def _widened(mask: Mask, margin: int) -> Mask:
     wide = mask.copy()
     for start, stop in runs(mask):

@@ -1,0 +1,104 @@
+"""Which candidates count for an output, and by how much."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from myofuse.signals.arrays import Array, Mask
+from myofuse.sysid.automatic.candidates import Mean
+from myofuse.sysid.automatic.contest import EXACT, Entry
+from myofuse.sysid.linear.orders import Structure
+from myofuse.sysid.statistics import correlation_time
+from myofuse.sysid.validation import held_out_weights
+
+NO_EFFECT = "the inputs explain nothing: no model beats the output's mean by more than chance"
+NO_MODEL = "the inputs have an effect, but no model of it beats the output's mean on held-out data"
+
+_SHARPNESS = 2, 3  # the power of the squared errors by which weights fall, on few and on many
+_LEAST_WEIGHT = 0.1  # of the largest
+_AS_GOOD = 0.03  # a loss in the logarithm of the squared error that does not matter
+_WIDEST_MARGIN = 0.15  # and the most that chance excuses in a linear model
+_WELL_MEASURED = 50  # independent errors, with which one model can be told to be as good as a mix
+_BY_CHANCE = 10  # in χ²: what the best of the candidates can gain over the mean on noise
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """One output's weights, an entry each; the held-out errors that they give; and why."""
+
+    weights: Array
+    errors: Array
+    reason: str
+
+    @property
+    def square(self) -> float:
+        """The mean squared error."""
+        return float(np.mean(self.errors**2)) + EXACT
+
+    @property
+    def independent(self) -> float:
+        """How many independent errors there are."""
+        return len(self.errors) / correlation_time(self.errors)
+
+    def loss(self, other: "Choice") -> float:
+        """Return by how much the logarithm of its squared error exceeds the other's."""
+        return math.log(self.square / other.square)
+
+
+def choose(entries: Sequence[Entry], output: int, scored: Mask, *, acted_on: bool) -> Choice:
+    """Return the simplest choice that is as good as the mix of all entries.
+
+    `scored` marks the samples at which the output is measured, and `acted_on` says whether an
+    input is known to have an effect.
+    """
+    errors = np.array([entry.errors[scored, output] for entry in entries])
+    singles = [Choice(w, e, "") for w, e in zip(np.eye(len(entries)), errors, strict=True)]
+    valid = np.isfinite(errors).all(axis=1)
+    mix = _mix(singles, valid)
+    linear = valid & [entry.candidate.linear for entry in entries]
+    linear_mix = _mix(singles, linear)
+    reason = "it is clearly better than any linear model"
+    if linear_mix.loss(mix) <= np.clip(2 / mix.independent, _AS_GOOD, _WIDEST_MARGIN):
+        valid = linear
+        mix = linear_mix
+        reason = "no nonlinear model is clearly better"
+
+    mean = singles[next(i for i in np.flatnonzero(valid) if entries[i].candidate.family == Mean())]
+    if mean.loss(mix) <= _AS_GOOD and acted_on:
+        return replace(mean, reason=NO_MODEL)
+    if mean.loss(mix) <= max(_AS_GOOD, _BY_CHANCE / mix.independent) and not acted_on:
+        return replace(mean, reason=NO_EFFECT)
+    if np.count_nonzero(mix.weights) == 1:
+        return replace(mix, reason=f"{reason}, and it has by far the least error")
+    if mix.independent < _WELL_MEASURED:
+        return replace(mix, reason=f"{reason}, and the data are too few to single one model out")
+    # One network is no easier to read than several, and is less reliable.
+    readable = valid & [not entry.candidate.random for entry in entries]
+    as_good = [i for i in np.flatnonzero(readable) if singles[i].loss(mix) <= _AS_GOOD]
+    if not as_good:
+        return replace(mix, reason=f"{reason}, and no simple model is as good")
+    simplest = min(as_good, key=lambda i: (entries[i].models[0].n_parameters, singles[i].square))
+    return replace(singles[simplest], reason=f"{reason}, and no simpler one is as good")
+
+
+def _mix(singles: Sequence[Choice], allowed: Mask) -> Choice:
+    """Weigh the allowed models: the more evenly, the less evidence there is."""
+    squares = np.where(allowed, [single.square for single in singles], np.inf)
+    sharpness = float(np.clip(singles[squares.argmin()].independent / 4, *_SHARPNESS))
+    weights = held_out_weights(squares, sharpness, _LEAST_WEIGHT)
+    used = np.flatnonzero(weights)
+    return Choice(weights, weights[used] @ [singles[i].errors for i in used], "")
+
+
+def sufficient_orders(entries: Sequence[Entry], output: int, inputs: int) -> Structure:
+    """Return the lowest orders, and the shortest delays, of the linear models near the best.
+
+    A model with few poles makes up for the others by a delay, which a larger one must not inherit.
+    """
+    squares = np.array([entry.squares[output] + EXACT * len(entry.errors) for entry in entries])
+    near = np.flatnonzero(squares <= math.exp(_WIDEST_MARGIN) * squares.min())
+    structures = [entries[i].candidate.family._structures(inputs)[0] for i in near]
+    paths = zip(*structures, strict=True)
+    return tuple(path[0]._replace(nk=min(order.nk for order in path)) for path in paths)
