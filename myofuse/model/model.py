@@ -14,19 +14,19 @@ from myofuse.filters.fault import Fault
 from myofuse.model.calibration import Calibration
 from myofuse.model.metrics import score
 from myofuse.model.monitor.adaptation import adapt
+from myofuse.model.monitor.clocks import Timing
 from myofuse.model.monitor.correction import Correction
 from myofuse.model.monitor.monitor import MonitoredEstimator
 from myofuse.model.monitor.reference import TrainingReference
 from myofuse.model.monitor.run import Run
-from myofuse.model.monitor.timing import Timing
 from myofuse.model.monitor.verdict import Verdict
 from myofuse.model.protocol import Estimates, Estimator
 from myofuse.model.roles import Roles
 from myofuse.model.stream import Stream
-from myofuse.model.training import Recordings, TrainingData, as_recordings
+from myofuse.model.training import Recordings, as_recordings
 from myofuse.model.training_checks import AngleWrap, unwrapped, with_channels, without_codes
 from myofuse.signals.archive import read_archive, write_archive
-from myofuse.signals.arrays import Array, runs, within
+from myofuse.signals.arrays import Array, require_variation, runs, within
 from myofuse.signals.errors import FileFormatError, InvalidValueError, NotCausalError, warn
 from myofuse.signals.files import PathLike
 from myofuse.signals.recording import Recording, as_recording
@@ -44,7 +44,12 @@ if TYPE_CHECKING:
     from myofuse.model.shaping import Shaping
 
 
-@storable("recipes.Model")
+@storable(
+    "recipes.Model",
+    shapes=dict.fromkeys(["experience.gains", "correction.gains"], "._input_count")
+    | dict.fromkeys(["experience.spreads", "correction.target_gains"], "._target_count")
+    | {"timing.delays": "._target_count"},
+)
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """An immutable model from input channels to its targets. `fit` and `load` return one.
@@ -109,6 +114,14 @@ class Model:
     def units(self) -> tuple[str, ...]:
         """Each target's unit."""
         return (self.unit,) if isinstance(self.unit, str) else self.unit
+
+    @property
+    def _input_count(self) -> int:
+        return len(self.inputs)
+
+    @property
+    def _target_count(self) -> int:
+        return len(self.targets)
 
     @cached_property
     def _runtime(self) -> MonitoredEstimator:
@@ -192,7 +205,8 @@ class Model:
         """Say whether the model can be trusted on a recording, from its inputs alone.
 
         It objects to inputs that are unlike those of training, and names the likely cause: another
-        unit or gain, channels swapped or turned, or effort, movement or rest beyond the training.
+        unit or gain, channels swapped or turned, fatigue, a failed sensor, or effort or rest beyond
+        the training.
         A change that looks like a gentler or stronger effort within the training range is missed.
 
         Returns
@@ -203,7 +217,7 @@ class Model:
         return self._run(recording).verdict
 
     def adapt(self, recordings: Recordings) -> Model:
-        """Return a new model for another sitting, from a short calibration in that sitting.
+        """Return a new model for another session, from a short calibration in that session.
 
         With the target measured, about ten seconds that span the usual efforts will do. The
         channels' gains and order are corrected as far as that lowers the held-out error, ``auto``
@@ -252,10 +266,13 @@ class Model:
         import pandas as pd
 
         run = self._run(recording)
-        run = run.rescaled() if run.misled else run
-        faults, start = run.estimates.faults_in(run.frames), run.start
+        if run.evidence.faults.any() and run.change is not None:
+            runtime = run.runtime
+            means = runtime.raw_means([runtime.as_trained(run.recording)])
+            run = Run.of(runtime.moved(run.change.sources, run.change.gains, means), run.recording)
+        faults = run.estimates.faults_in(run.frames)
         rows = [
-            (name, Fault(code).name.lower(), *(start + span / self.rate))
+            (name, Fault(code).name.lower(), *(run.start + span / self.rate))
             for name, codes in zip(self.inputs, faults.T, strict=True)
             for code in np.unique(codes[codes != 0])
             for span in runs(codes == code)
@@ -265,8 +282,14 @@ class Model:
 
     def calibrate(self, recordings: Recordings) -> Model:
         """Return this model with intervals set by its errors on recordings that it never saw."""
-        data = TrainingData(self._as_in_training(recordings), self._runtime.roles)
-        return replace(self, calibration=measure_errors(self._runtime, data, held_out=True))
+        trials = self._as_in_training(recordings)
+        for name in self.targets:
+            require_variation([trial[name].values for trial in trials], f"The target {name!r}")
+        runs = [self._run(trial, monitored=False) for trial in trials]
+        targets = [run.targets.reshape(run.estimates.values.shape) for run in runs]
+        errors = Calibration.measure([run.estimates for run in runs], targets, held_out=True)
+        reference = self.experience and self.experience.with_errors(errors)
+        return replace(self, calibration=errors, experience=reference)
 
     def stream(self, *, wait: float | None = None, level: float = 0.9) -> Stream:
         """Start a live trial. Its estimates are those of `predict`.
@@ -300,7 +323,7 @@ class Model:
             f"Inputs: {', '.join(self.inputs)}",
             f"Estimates: {self.rate:g} Hz, {'causal' if self.causal else 'offline (looks ahead)'}",
             *self.calibration.describe(self.targets, self.units),
-            *(self.timing.describe(self.targets) if self.timing else ()),
+            *(self.timing.describe() if self.timing else ()),
         ]
         if unused := [name for name in self.roles.inputs if name not in self.inputs]:
             lines.insert(3, f"Not used: {', '.join(unused)}")
@@ -380,18 +403,21 @@ class Model:
 
     def _estimate(self, recording: Mapping[str, Signal]) -> tuple[Estimates, float]:
         run = self._run(recording)
-        if findings := run.objections():
-            warn(" ".join(["Do not trust this estimate.", *findings]))
-        faults = run.estimates.faults
-        if len(run.blind):
+        where = f"{run.recording.name}: " if run.recording.name else ""
+        gaps = run.times[np.isnan(run.estimates.values).reshape(len(run.times), -1).any(axis=1)]
+        findings = [f for f in run.verdict.findings if not (len(gaps) and f.cause == "fault")]
+        out = np.array(self.inputs)[run.estimates.faults_in(run.frames).any(axis=0)]
+        if findings:
+            warn(" ".join([f"{where}Do not trust this estimate.", *findings]))
+        if len(gaps):
             warn(
-                f"The estimate is NaN for {len(run.blind) / self.rate:g} s, first at "
-                f"{run.blind[0]:g} s: inputs that it needs are unusable."
+                f"{where}The estimate is NaN for {len(gaps) / self.rate:g} s, first at "
+                f"{gaps[0]:g} s: inputs that it needs are unusable."
             )
-        elif faults is not None and (out := faults.any(axis=0)).any() and not run.misled:
+        elif len(out) and run.estimates.faults is not None and not findings:
             warn(
-                f"The estimate went on without {', '.join(np.array(self.inputs)[out])} for part of "
-                "the recording. Model.health tells when and why."
+                f"{where}The estimate went on without {', '.join(out)} for part of the recording. "
+                "Model.health tells when and why."
             )
         return run.estimates, run.start
 
@@ -426,13 +452,6 @@ class Model:
 
 def _in_unit(name: str, signal: Signal, unit: str) -> Signal:
     return replace(signal, values=signal.values * unit_factor(name, signal.unit, unit), unit=unit)
-
-
-def measure_errors(estimator: Estimator, data: TrainingData, *, held_out: bool) -> Calibration:
-    """Return the estimator's errors on `data`."""
-    trials = data.frames(estimator.frontend)
-    estimates = [estimator.step(frames, None)[0] for frames in trials.frames]
-    return Calibration.measure(estimates, trials.targets, held_out=held_out)
 
 
 def load(path: PathLike) -> Model:

@@ -1,7 +1,7 @@
 """Several targets by a recipe that knows only one: an estimator a target, side by side."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from myofuse.model.calibration import Calibration
 from myofuse.model.frontend import Frames, Frontend
-from myofuse.model.protocol import Estimates, Estimator, Recipe
+from myofuse.model.protocol import Estimates, Estimator, Hooks, Recipe
 from myofuse.model.training import TrainingData
 from myofuse.signals.arrays import Array
 from myofuse.signals.blocks import State
@@ -39,7 +39,7 @@ def _side_by_side(names: tuple[str, ...], estimators: Sequence[Estimator]) -> "P
     return PerTarget(Frontend(tuple(branches), rates.pop()), names, tuple(estimators), shares)
 
 
-@storable("recipes.PerTarget")
+@storable("recipes.PerTarget", shapes=dict.fromkeys(["targets", "estimators", "branches"], "n"))
 @dataclass(frozen=True, eq=False)
 class PerTarget:
     """An estimator a target. Filtering that they have in common is done once.
@@ -67,14 +67,14 @@ class PerTarget:
     @property
     def calibration(self) -> Calibration | None:
         """The estimators' own, if each cross-validates itself."""
-        own = [c for e in self.estimators if (c := getattr(e, "calibration", None))]
+        own = [c for e in self.estimators if (c := Hooks.of(e).calibration)]
         return Calibration.stack(own) if len(own) == len(self.estimators) else None
 
     @property
     def amplitude_columns(self) -> NDArray[np.intp] | None:
         """Where the frames hold each channel's amplitude, if the first estimator knows of all."""
         first, (columns, channels) = self.estimators[0], self._places[0]
-        own = getattr(first, "amplitude_columns", None)
+        own = Hooks.of(first).amplitude_columns
         if own is None or channels != list(range(len(self.frontend.channels))):
             return None
         return np.take(columns, np.asarray(own, np.intp))
@@ -82,18 +82,26 @@ class PerTarget:
     @property
     def amplitude_offsets(self) -> Array:
         """What to add to `amplitude_columns`."""
-        return np.asarray(getattr(self.estimators[0], "amplitude_offsets", ()))
+        return np.asarray(Hooks.of(self.estimators[0]).amplitude_offsets)
 
     @property
     def adapt(self) -> Callable[[TrainingData], "PerTarget"] | None:
         """What refits every estimator on new data; None unless they all can."""
-        refits = [refit for e in self.estimators if (refit := getattr(e, "adapt", None))]
+        refits = [refit for e in self.estimators if (refit := Hooks.of(e).adapt)]
 
         def adapt(data: TrainingData) -> PerTarget:
             pairs = zip(refits, self.targets, strict=True)
             return _side_by_side(self.targets, [refit(data.for_target(n)) for refit, n in pairs])
 
         return adapt if len(refits) == len(self.estimators) else None
+
+    @property
+    def withstands(self) -> Callable[[Collection[str]], bool] | None:
+        """What says whether every estimate holds without some channels; None unless all can."""
+        tests = [Hooks.of(estimator).withstands for estimator in self.estimators]
+        if not all(tests):
+            return None
+        return lambda failed: all(test(failed) for test in tests if test)
 
     @cached_property
     def _places(self) -> list[tuple[list[int], list[int]]]:

@@ -1,7 +1,7 @@
 """What a recipe and its fitted estimator must offer."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any, Protocol
 
 import numpy as np
@@ -33,7 +33,7 @@ class Estimates:
     faults : ndarray of int, shape (n, channels), optional
         A `myofuse.filters.Fault` for each of the front end's channels.
     verdict : callable, optional
-        Returns what `Model.check` would say at the last frame. `Model` supplies it.
+        Returns the `Stream.verdict` of a bare estimator. A model's stream judges by itself.
     widening : ndarray, shape (n,), optional
         The part of `spread` that unfamiliar inputs have added, in quadrature. `Model` supplies it.
     """
@@ -54,8 +54,7 @@ class Estimator(Protocol):
     """A fitted recipe: a front end, and a step from its frames to estimates.
 
     ``str(estimator)`` is the body of the full `Model.summary`, and its first paragraph that of
-    the short one. An estimator that cross-validates itself offers
-    the result as a `calibration` attribute, a `Calibration`.
+    the short one. `Hooks` lists what else it may offer.
     """
 
     @property
@@ -68,6 +67,34 @@ class Estimator(Protocol):
 
     def step(self, frames: Frames, state: State, /) -> tuple[Estimates, State]:
         """Return an estimate for each of one or more frames, and the next state."""
+
+
+@dataclass(frozen=True, eq=False)
+class Hooks:
+    """What an estimator may offer beyond `Estimator`, as attributes with these names.
+
+    Attributes
+    ----------
+    calibration : Calibration
+        Its held-out errors, if it cross-validates itself.
+    adapt : callable
+        Returns it refitted with a calibration's `TrainingData`, and with a new `calibration`.
+    withstands : callable
+        Says whether its estimate holds while the named channels have failed.
+    amplitude_columns, amplitude_offsets : ndarray, shape (channels,)
+        Where its frames hold each channel's amplitude or mean, and what to add to those.
+    """
+
+    calibration: Any = None
+    adapt: Callable[[TrainingData], Estimator] | None = None
+    withstands: Callable[[Collection[str]], bool] | None = None
+    amplitude_columns: NDArray[np.intp] | None = None
+    amplitude_offsets: Array | None = None
+
+    @classmethod
+    def of(cls, estimator: Estimator) -> "Hooks":
+        """Return what an estimator offers, with None for the rest."""
+        return cls(*(getattr(estimator, hook.name, None) for hook in fields(cls)))
 
 
 class Recipe(Protocol):

@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from myofuse.filters.fault import Fault
 from myofuse.model.calibration import Calibration
 from myofuse.model.frontend import Columns, Frames
+from myofuse.model.monitor.evidence import RecentEvidence
+from myofuse.model.monitor.judge import judge
+from myofuse.model.monitor.monitor import MonitoredEstimator
 from myofuse.model.packets import Chunks, Times, as_packets
 from myofuse.model.protocol import Estimates, Estimator
 from myofuse.model.timeline import WAIT, Timeline
@@ -55,8 +58,8 @@ class Update:
 class Stream:
     """One trial, estimated as its samples arrive. `Model.stream` starts one.
 
-    Starting loads and compiles all that a push needs. Memory stays constant: only samples that
-    wait for a slower channel are kept, and `wait` bounds those.
+    Starting loads and compiles all that a push needs. Memory stays bounded: the last 30 s are
+    kept for the `verdict`, and samples that wait for a slower channel, which `wait` bounds.
 
     Parameters
     ----------
@@ -93,6 +96,7 @@ class Stream:
         self._blind = self._stalled = False
         self._cautioned = calibration is None or calibration.held_out
         self._shape = () if calibration is None else calibration.quantiles.shape[1:]
+        self._recent = self._blank_evidence()
         self._warm_up()
 
     @property
@@ -136,9 +140,14 @@ class Stream:
 
     @property
     def verdict(self) -> Any:
-        """What `Model.check` says at the latest estimate; None before the first."""
-        verdict = self._last[1].verdict if self._last else None
-        return None if verdict is None else verdict()
+        """What `Model.check` says of the last 30 s; None before the first estimate."""
+        if self._last is None:
+            return None
+        if self._recent is None:
+            return self._last[1].verdict and self._last[1].verdict()
+        evidence = self._recent.read()
+        start = self.start + (self._count - len(evidence)) / self._frontend.rate
+        return judge(self._recent.runtime, evidence, start)[0]
 
     @property
     def latest(self) -> Update:
@@ -185,16 +194,24 @@ class Stream:
         self._taken, count = taken, len(frames.values)
         if not count:
             self._filtering, self._fruitless = filtering, self._fruitless + 1
+            if self._recent and any(map(len, taken.values())):
+                self._recent.add(taken, frames, None)
             if self._fruitless >= _STALL_PUSHES and self._count:
                 self._report_stall()
             return np.empty((0, *self._shape))
         estimates, self._estimating = self._estimator.step(frames, self._estimating)
         self._filtering, self._last = filtering, (frames, estimates)
         self._count, self._fruitless, self._stalled = self._count + count, 0, False
+        if self._recent:
+            self._recent.add(taken, frames, estimates)
         values = estimates.values
         if self._blind or np.count_nonzero(np.isnan(values)):
             self._report_blindness(values)
         return values.copy()
+
+    def _blank_evidence(self) -> RecentEvidence | None:
+        monitored = self._estimator
+        return RecentEvidence(monitored) if isinstance(monitored, MonitoredEstimator) else None
 
     def _tidy(self, chunks: Chunks) -> Array | None:
         """Return a copy as one matrix, if the chunks are plain arrays of one length."""
@@ -243,6 +260,7 @@ class Stream:
     def _warm_up(self) -> None:
         """Run a spare trial of noise down each path that a push can take, and discard it."""
         rng, filtering, estimating = np.random.default_rng(0), None, None
+        recent = self._blank_evidence()
         # A user's own part may object to noise. If it objects to real samples, push will say so.
         with warnings.catch_warnings(), suppress(Exception):
             warnings.simplefilter("ignore")
@@ -262,5 +280,7 @@ class Stream:
                 if len(frames.values):
                     estimates, estimating = self._estimator.step(frames, estimating)
                     self._shape = estimates.values.shape[1:]
-            if estimates.verdict is not None:
-                estimates.verdict()
+                    if recent:
+                        recent.add(chunks, frames, estimates)
+            if recent:
+                judge(recent.runtime, recent.read(), 0.0)

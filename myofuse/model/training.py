@@ -168,10 +168,14 @@ class TrainingData:
             branches.append(Branch(intake, fitted, width, run_in if fitted.causal else 0.0))
         return Frontend(tuple(branches), rate)
 
-    def _run(self, frontend: Frontend) -> Prepared:
-        runs = self._for_all_targets(
-            ("run", frontend), lambda: [frontend.run(r) for r in self.recordings]
+    def _runs(self, frontend: Frontend) -> list[tuple[Frames, float]]:
+        """Return each trial's frames, and the time of the first."""
+        return self._for_all_targets(
+            ("run", frontend), lambda: [*map(frontend.run, self.recordings)]
         )
+
+    def _run(self, frontend: Frontend) -> Prepared:
+        runs = self._runs(frontend)
         pairs = zip(self.roles.targets, self.units, strict=True)
         columns = [self._target(name, unit, runs, frontend.rate) for name, unit in pairs]
         stacked = [np.column_stack(trial) for trial in zip(*columns, strict=True)]

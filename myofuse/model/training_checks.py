@@ -79,7 +79,7 @@ def without_codes(
     mended = {}
     for name, far in ranges.items():
         signal = recording[name]
-        if codes := _codes(name, signal.values, far):
+        if codes := _codes(_labelled(name, recording), signal.values, far):
             values = np.where(np.isin(signal.values, codes), np.nan, signal.values)
             mended[name] = replace(signal, values=values)
     return with_channels(recording, mended)
@@ -150,6 +150,10 @@ def _check_rate(name: str, rate: float) -> None:
     warn(f"{message}{guess}. Every filter and delay rests on it.")
 
 
+def _labelled(name: str, recording: Recording) -> str:
+    return f"{recording.name}: {name!r}" if recording.name else repr(name)
+
+
 def _codes(name: str, values: Array, ranges: float) -> list[float]:
     """Return the extremes that stand for "not measured", and warn of each stray extreme."""
     values = values[np.isfinite(values)]
@@ -169,7 +173,7 @@ def _codes(name: str, values: Array, ranges: float) -> list[float]:
                 else "If that value means 'not measured', make it NaN."
             )
             warn(
-                f"{name!r} is {extreme:g} in {len(values) - len(rest)} sample(s), and otherwise "
+                f"{name} is {extreme:g} in {len(values) - len(rest)} sample(s), and otherwise "
                 f"between {low:g} and {high:g}. {advice}"
             )
             if is_code:

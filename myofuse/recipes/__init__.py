@@ -4,12 +4,14 @@ Start at `fitting`. `catalogue` names the recipes: `auto`, the `papers`, and the
 baseline. `pipeline` composes one from any parts.
 """
 
+from myofuse.model.frontend import Frames, Frontend
 from myofuse.model.model import Model, load
 from myofuse.model.monitor.clocks import Offset, find_offset
 from myofuse.model.monitor.verdict import Finding, Verdict
 from myofuse.model.protocol import BlockEstimator, Estimates, Estimator, Recipe
+from myofuse.model.roles import Roles
 from myofuse.model.stream import Stream
-from myofuse.model.training import TrainingData
+from myofuse.model.training import Prepared, TrainingData
 from myofuse.recipes.auto.recipe import Auto
 from myofuse.recipes.auto.selection import Candidate
 from myofuse.recipes.catalogue import get_recipe, recipe_names
@@ -33,11 +35,15 @@ __all__ = [
     "Estimator",
     "Ferreira2005",
     "Finding",
+    "Frames",
+    "Frontend",
     "Lopez2009",
     "Model",
     "Offset",
     "Pipeline",
+    "Prepared",
     "Recipe",
+    "Roles",
     "Stream",
     "TrainingData",
     "Verdict",

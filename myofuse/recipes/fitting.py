@@ -1,12 +1,12 @@
 """Fitting a recipe to recordings."""
 
 from myofuse.model.calibration import Calibration
+from myofuse.model.frontend import Frames
 from myofuse.model.model import Model
-from myofuse.model.monitor.amplitudes import AmplitudeExtractor
-from myofuse.model.monitor.reference import TrainingReference
-from myofuse.model.monitor.timing import Timing, opening
+from myofuse.model.monitor.clocks import Timing
+from myofuse.model.monitor.fitting import fit_reference
 from myofuse.model.per_target import fit_estimator
-from myofuse.model.protocol import Recipe
+from myofuse.model.protocol import Hooks, Recipe
 from myofuse.model.roles import Names, Roles
 from myofuse.model.training import Recordings, TrainingData, as_recordings
 from myofuse.model.trial_agreement import check_agreement
@@ -16,6 +16,8 @@ from myofuse.recipes.look_ahead import refuse_look_ahead
 from myofuse.signals.threads import one_blas_thread
 from myofuse.signals.version import VERSION
 from myofuse.sysid.priors import inside_recipe
+
+_TIMED_SECONDS = 30.0
 
 
 def fit(
@@ -53,7 +55,8 @@ def fit(
     """
     trials = as_recordings(recordings)
     roles = Roles.resolve(trials[0], target=target, emg=emg, gyro=gyro, mmg=mmg, other=other)
-    check_agreement(data := TrainingData(trials, roles), [target, emg, gyro, mmg, other])
+    data = TrainingData(trials, roles)
+    check_agreement(data, [target, emg, gyro, mmg, other])
     return fit_recipe(recipe, data)
 
 
@@ -63,20 +66,31 @@ def fit_recipe(recipe: str | Recipe, data: TrainingData) -> Model:
     with inside_recipe():
         estimator = fit_estimator(get_recipe(recipe), data)
     refuse_look_ahead(estimator, data)
-    trials, calibration = data.frames(estimator.frontend), getattr(estimator, "calibration", None)
+    trials = data.frames(estimator.frontend)
+    calibration = Hooks.of(estimator).calibration
     # An estimator that has validated itself need only be run for long enough to time it.
-    frames = opening(trials.frames, estimator.frontend.rate) if calibration else trials.frames
+    frames = _opening(trials.frames, estimator.frontend.rate) if calibration else trials.frames
     estimates = [estimator.step(trial, None)[0] for trial in frames]
     calibration = calibration or Calibration.measure(estimates, trials.targets, held_out=False)
-    gauge = AmplitudeExtractor.design(estimator, data.roles, data.recordings)
     return Model(
         recipe if isinstance(recipe, str) else describe(recipe),
         data.roles,
         data.unit,
         estimator,
         calibration,
-        experience=TrainingReference.fit(gauge, data, calibration),
-        timing=Timing.measure(estimates, trials, gauge, data),
+        experience=fit_reference(estimator, data, calibration),
+        timing=Timing.measure([e.values for e in estimates], estimator.frontend, data),
         turns=data.turns,
         release=VERSION,
     )
+
+
+def _opening(trials: list[Frames], rate: float) -> list[Frames]:
+    """Return as many of the first frames as it takes to time an estimate."""
+    left = round(_TIMED_SECONDS * rate)
+    kept = []
+    for frames in trials:
+        if left > 0:
+            kept.append(Frames(frames.values[:left], frames.missing[:left]))
+        left -= len(frames.values)
+    return kept

@@ -1,8 +1,6 @@
 """Whether a model still fits its inputs, and how it is made to fit again.
 
-Start at `watch`, which wraps every estimator in use, and compares what the `gauge` reads with the
-model's `experience`. `diagnosis` words a `verdict` on that, with the cause that `explanation`
-finds; `inspection` does so for a whole recording. `adaptation` makes a `choice` of `correction`
-for a new `sitting`, by `matching` it with the experience where the target was measured. `clocks`
-and `timing` line up the target with the EMG.
+Start at `run`, a recording's way through a `monitor`ed estimator. A run and a stream gather the
+same `evidence`, which `judge` compares with the training `reference`. `alignment` searches for the
+change that explains a difference, and `adaptation` undoes it. `clocks` times the target.
 """

@@ -3,78 +3,80 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from myofuse.filters.frames import BandAmplitudes, FrameMean
-from myofuse.model.frontend import Branch, Channel, Frames, Frontend, Intake
-from myofuse.model.protocol import Estimator
-from myofuse.model.roles import Roles
-from myofuse.model.training_checks import is_envelope
+from myofuse.filters.frames import PASS, FrameMean, FrameMoments, high_pass, mains_notches
+from myofuse.model.frontend import Branch, Channel, Frontend, Intake
+from myofuse.model.protocol import Estimator, Hooks
+from myofuse.model.training import TrainingData
+from myofuse.model.training_checks import SLOWEST_RAW_EMG, is_envelope
 from myofuse.signals.arrays import Array
-from myofuse.signals.recording import Recording
 
-_RATE = 50.0
-_LOWEST_EMG, _LOWEST_MMG = 20.0, 5.0  # Hz
+RATE = 50.0  # Hz; amplitudes change more slowly than this
+LOWEST_EMG = 20.0  # Hz; below lie offsets and the movement of cables
+NOTCH_WIDTH = 3.0  # Hz; the mains stray by far less
+_LOWEST_MMG = 5.0  # Hz
 
 
-def gauge_branches(
-    channels: Sequence[Channel], roles: Roles, recordings: Sequence[Recording], rate: float
+def raw_emg(channels: Sequence[Channel], data: TrainingData) -> list[Intake]:
+    """Return the channels that have the spectrum of EMG, grouped by their rate."""
+    fast = [c for c in channels if c.rate >= SLOWEST_RAW_EMG and _low_edge(c, data) == LOWEST_EMG]
+    rates = dict.fromkeys(channel.rate for channel in fast)
+    return [Intake(tuple(c for c in fast if c.rate == rate), bridge=False) for rate in rates]
+
+
+def amplitude_branches(
+    channels: Sequence[Channel], rate: float, data: TrainingData, notch: bool
 ) -> tuple[Branch, ...]:
-    """Return branches that give one column a channel, for frames at `rate` in Hz."""
+    """Return branches that give a column for each channel. Without `notch`, hum counts too."""
     groups: dict[tuple[float, float], list[Channel]] = {}
     for channel in channels:
-        raw_emg = channel.name in roles.emg and not is_envelope(
-            [r[channel.name] for r in recordings]
-        )
-        low = _LOWEST_EMG if raw_emg else _LOWEST_MMG if channel.name in roles.mmg else 0.0
-        groups.setdefault((min(low, channel.rate / 5), channel.rate), []).append(channel)
-    branches, rate = [], min(rate, _RATE)
+        groups.setdefault((_low_edge(channel, data), channel.rate), []).append(channel)
+    rate = min(rate, RATE)
+    branches = []
     for (low, input_rate), group in groups.items():
-        spec = BandAmplitudes(bands=0, low=low, rate=rate) if low else FrameMean(rate=rate)
-        intake = Intake(tuple(group), bridge=False)
-        branches.append(Branch(intake, spec.fit([], rate=input_rate), len(group)))
+        block = FrameMean(rate=rate).fit([], rate=input_rate)
+        if low:
+            band = mains_notches(input_rate, NOTCH_WIDTH) if notch else PASS
+            block = FrameMoments.design(high_pass(low, input_rate), [band], 1, input_rate, rate)
+        branches.append(Branch(Intake(tuple(group), bridge=False), block, len(group)))
     return tuple(branches)
+
+
+def emg_amplitudes(data: TrainingData) -> Frontend:
+    """Return the front end that gives the amplitude of each EMG channel, without hum."""
+    channels = [data.channels[name] for name in data.roles.emg]
+    return data.once("emg", lambda: Frontend(amplitude_branches(channels, RATE, data, True), RATE))
+
+
+def _low_edge(channel: Channel, data: TrainingData) -> float:
+    """Return the frequency above which a channel is rectified, in Hz; 0 if it is not."""
+    trials = [recording[channel.name] for recording in data.recordings]
+    if channel.name in data.roles.emg and not is_envelope(trials):
+        return min(LOWEST_EMG, channel.rate / 5)
+    return min(_LOWEST_MMG, channel.rate / 5) if channel.name in data.roles.mmg else 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class AmplitudeExtractor:
-    """Where an estimator's channels are read.
+    """Reads an estimator's channels from `branches`, or from its own frames if there are none."""
 
-    Attributes
-    ----------
-    estimator : Estimator
-    branches : tuple of Branch
-        From `gauge_branches`; none if the estimator's own frames hold the amplitudes. It then says
-        where, by the attributes ``amplitude_columns`` and ``amplitude_offsets``.
-    """
-
-    estimator: Any
+    estimator: Estimator
     branches: tuple[Branch, ...]
-
-    @classmethod
-    def design(
-        cls, estimator: Estimator, roles: Roles, recordings: Sequence[Recording]
-    ) -> "AmplitudeExtractor":
-        """Return the gauge that costs least for this estimator."""
-        if getattr(estimator, "amplitude_columns", None) is not None:
-            return cls(estimator, ())
-        own = estimator.frontend
-        return cls(estimator, gauge_branches(own.channels, roles, recordings, own.rate))
 
     @cached_property
     def frontend(self) -> Frontend:
-        """The least front end that gives the readings."""
-        own: Frontend = self.estimator.frontend
+        """The least front end that gives the amplitudes."""
+        own = self.estimator.frontend
         return Frontend(self.branches, own.rate) if self.branches else own
 
     @cached_property
     def columns(self) -> NDArray[np.intp]:
         """The column of `frontend`'s frames for each of the estimator's channels."""
         if not self.branches:
-            return np.array(self.estimator.amplitude_columns, dtype=np.intp)
+            return np.array(Hooks.of(self.estimator).amplitude_columns, dtype=np.intp)
         return np.array([*map(self.frontend.channels.index, self.estimator.frontend.channels)])
 
     @cached_property
@@ -82,19 +84,18 @@ class AmplitudeExtractor:
         """What to add to those columns."""
         if self.branches:
             return np.zeros(len(self.columns))
-        return np.array(self.estimator.amplitude_offsets, dtype=float)
+        return np.array(Hooks.of(self.estimator).amplitude_offsets, dtype=float)
 
-    def read(self, frames: Frames) -> Array:
-        """Return the readings in `frontend`'s frames, shape (n, channels); NaN where unusable."""
-        return frames.values[:, self.columns] + self.offsets
-
-    def read_unguarded(self, recording: Recording) -> tuple[Array, float]:
-        """Return the readings with no sensor-health check in the way, and the first one's time."""
-        branches = tuple(
+    @cached_property
+    def unguarded(self) -> tuple[Branch, ...]:
+        """The branches without sensor health, which blanks a channel whose gain has leapt."""
+        return tuple(
             replace(b, filter=replace(b.filter, health=None))  # type: ignore[type-var]
             if getattr(b.filter, "health", None)
             else b
             for b in self.frontend.branches
         )
-        frames, start = replace(self.frontend, branches=branches).run(recording)
-        return self.read(frames), start
+
+    def read(self, frames: Array) -> Array:
+        """Return the amplitudes in frames, shape (n, channels); NaN where unusable."""
+        return frames[:, self.columns] + self.offsets

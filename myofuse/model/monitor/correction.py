@@ -1,4 +1,4 @@
-"""What brings a new sitting's channels back to those that a model was trained on."""
+"""What brings a new session's channels back to those that a model was trained on."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from myofuse.model.calibration import Calibration
 from myofuse.model.frontend import Channel, Columns, Frames, Frontend
 from myofuse.model.protocol import Estimates
 from myofuse.model.training_checks import with_channels
@@ -18,7 +17,11 @@ from myofuse.signals.storable import storable
 from myofuse.signals.units import unit_factor
 
 
-@storable("recipes.Correction")
+@storable(
+    "recipes.Correction",
+    shapes=dict.fromkeys(["channels", "sources", "gains", "offsets"], "channels")
+    | dict.fromkeys(["target_gains", "target_offsets"], "targets"),
+)
 @dataclass(frozen=True, eq=False)
 class Correction:
     """Input i of the estimator is ``gains[i] * channel[sources[i]] + offsets[i]``.
@@ -87,21 +90,29 @@ class Correction:
         """Whether any estimate is changed."""
         return bool((self.target_gains != 1).any() or self.target_offsets.any())
 
-    def rescale(self, estimates: Estimates) -> Estimates:
-        """Return the estimator's estimates on the scale on which the targets are now measured."""
-        gains, offsets = self.target_gains, self.target_offsets
+    def outputs(self, estimates: Estimates, frames: Frames) -> Estimates:
+        """Return estimates on the targets' present scale, and faults for the arriving channels."""
+        if self._reorders:
+            estimates = replace(estimates, faults=estimates.faults_in(frames)[:, self.places])
+        if not self.rescales:
+            return estimates
+        gains = self.target_gains
         spread = np.ones(estimates.values.shape) if estimates.spread is None else estimates.spread
-        members = {name: gains * y + offsets for name, y in estimates.members.items()}
-        values, spread = gains * estimates.values + offsets, np.abs(gains) * spread
-        widening = None if estimates.widening is None else np.abs(gains) * estimates.widening
-        return replace(estimates, values=values, members=members, spread=spread, widening=widening)
-
-    def rescale_errors(self, errors: Calibration) -> Calibration:
-        """Return the estimator's errors on that scale. The quantiles are relative, and stay."""
-        sizes = np.abs(self.target_gains)
         return replace(
-            errors, rmse=errors.rmse * (sizes if np.ndim(errors.rmse) else float(sizes[0]))
+            estimates,
+            values=gains * estimates.values + self.target_offsets,
+            members={k: gains * y + self.target_offsets for k, y in estimates.members.items()},
+            spread=np.abs(gains) * spread,
+            widening=None if estimates.widening is None else np.abs(gains) * estimates.widening,
         )
+
+    @cached_property
+    def _reorders(self) -> bool:
+        return bool((np.diff(self.sources) < 0).any())
+
+    def restored(self, targets: Array) -> Array:
+        """Return targets of shape (n, targets) on the estimator's scale."""
+        return np.asarray((targets - self.target_offsets) / self.target_gains)
 
     def restore_targets(self, recording: Recording, targets: Sequence[str]) -> Recording:
         """Return the recording with the targets that it has on the estimator's scale."""
@@ -121,7 +132,8 @@ class Correction:
 
     def apply(self, recording: Recording, trained: Sequence[Channel]) -> Recording:
         """Return the recording with its inputs as the estimator, with these channels, gets them."""
-        units, signals = {channel.name: channel.unit for channel in self.channels}, {}
+        units = {channel.name: channel.unit for channel in self.channels}
+        signals = {}
         for (name, source, gain, offset), channel in zip(self.routes, trained, strict=True):
             signal = recording[source]
             values = gain * unit_factor(source, signal.unit, units[source]) * signal.values + offset
@@ -135,6 +147,7 @@ class CorrectedFrontend:
 
     correction: Correction
     frontend: Frontend
+    trained: tuple[Channel, ...]
 
     @property
     def channels(self) -> tuple[Channel, ...]:
@@ -169,4 +182,4 @@ class CorrectedFrontend:
 
     def run(self, recording: Recording) -> tuple[Frames, float]:
         """Return a whole recording's frames, and the time of the first, in seconds."""
-        return self.frontend.run(self.correction.apply(recording, self.frontend.channels))
+        return self.frontend.run(self.correction.apply(recording, self.trained))

@@ -1,36 +1,32 @@
-"""An estimator as it runs for a user: behind its correction, and with its inputs watched."""
+"""An estimator as it runs for a user: behind its correction, and with its inputs monitored."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from myofuse.model.frontend import Frames, Frontend
+from myofuse.model.frontend import Branch, Frames, Frontend
 from myofuse.model.monitor.amplitudes import AmplitudeExtractor
 from myofuse.model.monitor.correction import CorrectedFrontend, Correction
-from myofuse.model.monitor.diagnosis import NO_EXPERIENCE, Wiring, diagnose
 from myofuse.model.monitor.reference import TrainingReference
-from myofuse.model.monitor.verdict import Verdict
 from myofuse.model.protocol import Estimates, Estimator
 from myofuse.model.roles import Roles
 from myofuse.model.training_checks import is_envelope
 from myofuse.signals.arrays import Array, Mask
 from myofuse.signals.blocks import State
 from myofuse.signals.recording import Recording
-
-_RECENT_MOMENTS = 300  # a stream's verdict rests on its last 30 s
-_EARLY_MOMENTS = 40  # in 4 s, one contraction can pass for any of these causes:
-_SUBTLE = ("gain", "order", "pattern")
+from myofuse.signals.units import unit_symbol
 
 
 @dataclass(frozen=True, eq=False)
 class MonitoredEstimator:
     """The `Estimator` that `Model.predict` and a stream both step.
 
-    Its intervals widen as the inputs depart from the `experience`, and at unfamiliar rest it holds
+    Its intervals widen as the inputs depart from the `reference`, and at unfamiliar rest it holds
     its estimate. Faults are reported for the channels as they arrive, before the `correction`.
     """
 
@@ -41,21 +37,17 @@ class MonitoredEstimator:
 
     @cached_property
     def extractor(self) -> AmplitudeExtractor:
-        """Where the channels' levels are read. Only with an `experience`."""
-        assert self.reference is not None
-        return AmplitudeExtractor(self.estimator, self.reference.branches)
+        """Where the channels' amplitudes are read. Only with a `reference`."""
+        return AmplitudeExtractor(self.estimator, self._beside)
 
     @cached_property
     def frontend(self) -> Frontend:
-        """The estimator's front end, with the correction before it and the gauge beside it."""
-        own = self.estimator.frontend
-        if self.reference is not None and self.reference.branches:
-            own = Frontend(own.branches + self.reference.branches, own.rate)
-        return cast("Frontend", CorrectedFrontend(self.correction, own)) if self.correction else own
+        """The estimator's front end, with the extractor's branches beside it."""
+        return self.corrected(self.estimator.frontend.branches + self._beside)
 
     @property
     def causal(self) -> bool:
-        """Whether the estimator is causal. The watching is."""
+        """Whether the estimator is causal. The monitoring is."""
         return self.estimator.causal
 
     @cached_property
@@ -64,25 +56,50 @@ class MonitoredEstimator:
         return replace(self, reference=None)
 
     @cached_property
-    def wiring(self) -> Wiring:
-        """Which arriving channel feeds each of the estimator's inputs."""
-        channels = self.estimator.frontend.channels
-        sources = self.present_correction.sources
-        emg = [(c.rate, c.unit) if c.name in self.roles.emg else None for c in channels]
-        ring = max(filter(None, emg), key=emg.count, default=())
-        return Wiring(tuple(channels[i].name for i in sources), np.array([k == ring for k in emg]))
-
-    @cached_property
-    def muscles(self) -> Mask:
-        """Which of the estimator's inputs are EMG or MMG."""
-        names = self.roles.emg + self.roles.mmg
-        return np.array([channel.name in names for channel in self.estimator.frontend.channels])
-
-    @cached_property
     def present_correction(self) -> Correction:
         """The `correction`, or one that changes nothing."""
         channels = self.estimator.frontend.channels
         return self.correction or Correction.none(channels, len(self.roles.targets))
+
+    @cached_property
+    def names(self) -> list[str]:
+        """For each of the estimator's inputs, the arriving channel that feeds it."""
+        return [source for _, source, _, _ in self.present_correction.routes]
+
+    @cached_property
+    def muscles(self) -> Mask:
+        """Which of the estimator's inputs are EMG or MMG."""
+        return np.isin(self.names, self.roles.emg + self.roles.mmg)
+
+    @cached_property
+    def movable(self) -> Mask:
+        """Which inputs could change places: the largest group of EMG with one rate and unit."""
+        channels = self.estimator.frontend.channels
+        kinds = [(c.rate, unit_symbol(c.unit)) * (c.name in self.roles.emg) for c in channels]
+        commonest = max(filter(None, kinds), key=kinds.count, default=None)
+        return np.array([kind == commonest for kind in kinds])
+
+    @cached_property
+    def is_ring(self) -> bool:
+        """Whether those are an armband: known only by number, and most like their neighbours."""
+        ring = np.flatnonzero(self.movable)
+        if len(ring) < 3 or len({re.sub(r"\d+", "", self.names[i]) for i in ring}) > 1:
+            return False
+        if self.reference is None or len(ring) == 3:
+            return True
+        # Partial correlations leave out the effort, which all channels share.
+        precision = np.linalg.pinv(np.cov(self.reference.vectors[:, ring].T))
+        sizes = np.sqrt(np.abs(np.diag(precision))) + np.finfo(float).tiny ** 0.25
+        partial = -precision / np.outer(sizes, sizes)
+        by_gap = [np.roll(partial, gap, axis=0).trace() for gap in range(1, len(ring) - 1)]
+        return bool(by_gap[0] > max(by_gap[1:]))
+
+    @cached_property
+    def tables(self) -> tuple[Any, ...]:
+        """The kernel's arguments `columns`, `channels`, `known`, `settings` and `targets`."""
+        assert self.reference is not None
+        columns = self.extractor.columns + (self._width if self._beside else 0)
+        return columns, *self.reference.tables(self.extractor.offsets)
 
     def as_trained(self, recording: Recording) -> Recording:
         """Return a recording as the estimator would have it: corrected, in the training units."""
@@ -96,93 +113,64 @@ class MonitoredEstimator:
         for i in np.flatnonzero(self.muscles):
             trials = [recording[self.frontend.channels[i].name] for recording in recordings]
             x = np.concatenate([trial.values for trial in trials])
-            if (measured := np.isfinite(x)).any() and not is_envelope(trials):
-                means[i] = x[measured].mean()
+            if np.isfinite(x).any() and not is_envelope(trials):
+                means[i] = x[np.isfinite(x)].mean()
         return means
 
     def moved(self, sources: NDArray[np.intp], gains: Array, means: Array) -> "MonitoredEstimator":
         """Return this with a further order and gains for inputs that have these `raw_means`."""
         trained = self.estimator.frontend.channels
-        return replace(
-            self, correction=self.present_correction.moving(sources, gains, trained, means)
-        )
+        correction = self.present_correction.moving(sources, gains, trained, means)
+        return replace(self, correction=correction)
+
+    def corrected(self, branches: tuple[Branch, ...]) -> Frontend:
+        """Return a front end of these branches, behind the correction."""
+        own = Frontend(branches, self.estimator.frontend.rate)
+        if self.correction is None:
+            return own
+        trained = self.estimator.frontend.channels
+        return cast("Frontend", CorrectedFrontend(self.correction, own, trained))
 
     def step(self, frames: Frames, state: State, /) -> tuple[Estimates, State]:
         """Return an estimate for each frame, and the next state."""
-        estimates, _, state = self.follow(frames, state)
-        return estimates, state
-
-    def follow(self, frames: Frames, state: State) -> tuple[Estimates, Array, State]:
-        """Do as `step` does, and return the frames' moments too."""
-        estimating, memory, recent = state or (None, *self._start)
-        own, width = frames, self._width
-        if width is not None:
-            own = Frames(frames.values[:, :width], frames.missing)
-        plain, estimating = self.estimator.step(own, estimating)
-        values, spread, faults, moments = plain.values, plain.spread, plain.faults, recent
-        widening = None
+        estimating, memory = state or (None, self._start)
+        own = Frames(frames.values[:, : self._width], frames.missing) if self._beside else frames
+        estimates, estimating = self.estimator.step(own, estimating)
         if self.reference is not None:
-            shape, memory = (len(values), -1), memory.copy()
-            values = np.array(values, float, order="C")
-            spread = np.ones(values.shape) if spread is None else np.array(spread, float, order="C")
-            outputs = values.reshape(shape), spread.reshape(shape), memory
-            moments = self._watch(np.ascontiguousarray(frames.values), *self.tables, *outputs)
-            own_spread = 1.0 if plain.spread is None else plain.spread
-            widening = np.sqrt(spread**2 - own_spread**2)
-            if len(moments):
-                recent = np.concatenate((recent[len(moments) :], moments[-_RECENT_MOMENTS:]))
-        if self._places is not None:
-            faults = plain.faults_in(frames)[:, self._places]
-        estimates = Estimates(
-            values, plain.members, spread, faults, partial(self._verdict, recent), widening
-        )
-        if self.correction is not None and self.correction.rescales:
-            estimates = self.correction.rescale(estimates)
-        return estimates, moments, (estimating, memory, recent)
+            memory = memory.copy()
+            estimates = self._widened(estimates, frames, memory)
+        if self.correction is not None:
+            estimates = self.correction.outputs(estimates, frames)
+        return estimates, (estimating, memory)
 
-    def _verdict(self, recent: Array) -> Verdict:
+    def _widened(self, plain: Estimates, frames: Frames, memory: Array) -> Estimates:
+        values = np.array(plain.values, float, order="C")
+        own = np.ones(values.shape) if plain.spread is None else plain.spread
+        spread = np.array(own, float, order="C")
+        outputs = values.reshape(len(values), -1), spread.reshape(len(values), -1), memory
+        self._kernels.watch(np.ascontiguousarray(frames.values), *self.tables, *outputs)
+        widening = np.sqrt(spread * spread - own * own)
+        return Estimates(values, plain.members, spread, plain.faults, widening=widening)
+
+    @cached_property
+    def _beside(self) -> tuple[Branch, ...]:
+        return self.reference.branches if self.reference else ()
+
+    @cached_property
+    def _width(self) -> int:
+        """How many columns of the frames are the estimator's own."""
+        return sum(branch.width for branch in self.estimator.frontend.branches)
+
+    @cached_property
+    def _start(self) -> Array | None:
+        """The kernel's memory at the start of a trial."""
         if self.reference is None:
-            return Verdict(notes=(NO_EXPERIENCE,))
-        moments = recent[np.isfinite(recent[:, -1])]
-        verdict = diagnose(self.reference, moments, self.wiring)
-        if len(moments) < _EARLY_MOMENTS and any(f.cause in _SUBTLE for f in verdict.findings):
-            plain = tuple(finding for finding in verdict.findings if finding.cause not in _SUBTLE)
-            return Verdict(plain, ("The inputs look unusual, but it is too early to judge.",))
-        return verdict
+            return None
+        held = np.full(len(self.roles.targets), np.nan)
+        return np.concatenate([np.zeros(self._kernels.SCALARS + 5 * len(self.names)), held])
 
     @cached_property
-    def _start(self) -> tuple[Array, Array]:
-        """The kernel's memory, and the recent moments: NaN until there are any."""
-        if self.reference is None:
-            return np.empty(0), np.empty((0, 0))
-        from myofuse.model.monitor._monitor_kernels import SCALARS
+    def _kernels(self) -> Any:
+        from myofuse.model.monitor import _monitor_kernels
 
-        count, held = len(self.reference.gains), np.full(len(self.reference.spreads), np.nan)
-        memory = np.concatenate([np.zeros(SCALARS + 5 * count), held])
-        return memory, np.full((_RECENT_MOMENTS, 2 * count + 2), np.nan)
-
-    @cached_property
-    def _width(self) -> int | None:
-        """How many columns of the frames are the estimator's own; None if all are."""
-        beside = self.reference is not None and self.reference.branches
-        return sum(branch.width for branch in self.estimator.frontend.branches) if beside else None
-
-    @cached_property
-    def _places(self) -> NDArray[np.intp] | None:
-        """`Correction.places`, if any channel has moved."""
-        correction = self.present_correction
-        return correction.places if (np.diff(correction.sources) < 0).any() else None
-
-    @cached_property
-    def tables(self) -> tuple[Any, ...]:
-        """The kernel's arguments `columns`, `channels`, `known`, `settings` and `targets`."""
-        assert self.reference is not None
-        return self.extractor.columns + (self._width or 0), *self.reference.tables(
-            self.extractor.offsets
-        )
-
-    @cached_property
-    def _watch(self) -> Any:
-        from myofuse.model.monitor._monitor_kernels import watch
-
-        return watch
+        return _monitor_kernels

@@ -27,9 +27,9 @@ class Finding(str):
     ----------
     cause : str
         ``"scale"`` (the unit or gain of all channels), ``"gain"`` (of some), ``"order"`` (channels
-        swapped, or an armband turned), ``"effort"``, ``"pattern"`` (another movement or placement),
-        ``"range"`` (of a gyroscope or another input), ``"rest"``, ``"fault"``, or ``"artefact"``
-        (a brief estimate far out of range).
+        swapped, or an armband turned), ``"spectrum"`` (slower EMG, as in fatigue), ``"effort"``,
+        ``"pattern"`` (unfamiliar for no known reason), ``"range"`` (of a gyroscope or another
+        input), ``"rest"``, ``"fault"``, or ``"artefact"`` (a brief estimate far out of range).
     channels : tuple of str
         Those that it is about; empty if it is about all.
     """
@@ -65,6 +65,9 @@ class Verdict:
     def ok(self) -> bool:
         """Whether there is no objection."""
         return not self.findings
+
+    def __add__(self, other: "Verdict") -> "Verdict":
+        return Verdict(self.findings + other.findings, self.notes + other.notes)
 
     def __bool__(self) -> bool:
         return self.ok

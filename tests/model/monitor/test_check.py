@@ -207,15 +207,6 @@ def test_real_counts_after_normalised_training_blame_no_electrode(data):
     assert model.health(new).empty
 
 
-def test_a_stream_names_no_order_on_its_first_seconds():
-    stream, recording = fitted("quick").stream(), changed(trial(2), order=TURNED).select("emg*")
-    stream.push(recording.between(0, 3.5))
-    assert stream.verdict.ok
-    assert "too early" in str(stream.verdict)
-    stream.push(recording.between(3.5))
-    assert causes(stream.verdict) == ["order"]
-
-
 def with_spike(recording, value):
     values = recording["emg0"].values.copy()
     values[4000:4005] = value

@@ -7,7 +7,7 @@ import pytest
 
 import myofuse as mf
 from myofuse.datasets import load_grip, load_knee
-from myofuse.model.monitor.timing import _correlations
+from myofuse.model.monitor.lag import LagCurve
 from myofuse.recipes import Envelope
 from tests.model.monitor.sessions import trial, walk
 
@@ -59,13 +59,13 @@ def test_a_periodic_movement_is_said_to_be_ambiguous():
     offset = find(shifted)
     assert not offset.sure
     assert "ambiguous" in str(offset)
-    assert "ambiguous" in fit(shifted).summary()
+    assert "Clocks" not in fit(shifted).summary()
 
 
 def test_an_unrelated_target_gives_no_sure_offset():
     unrelated = {**trial(0, 60), "force": trial(1, 60)["force"]}
     assert not find(unrelated).sure
-    assert "too little" in fit(unrelated).summary()
+    assert "too little" in str(find(unrelated))
 
 
 def test_too_little_overlap_is_refused():
@@ -91,10 +91,11 @@ def test_real_shifts_are_found_and_real_unshifted_recordings_draw_no_warning(dat
     assert not any(mf.find_offset(r, **knees.roles).suspect for r in knees.recordings)
 
 
-def test_correlations_at_each_lag_are_those_of_pandas():
+def test_the_lag_curve_is_the_squared_correlation_of_pandas():
     rng = np.random.default_rng(0)
-    a, b = 50 + rng.normal(size=(2, 200)).cumsum(axis=1)
+    a, b = 50 + rng.normal(size=(2, 2000)).cumsum(axis=1)
     a[20:30] = b[90:95] = np.nan
-    expected = [pd.Series(a).shift(-k).corr(pd.Series(b)) for k in range(-15, 16)]
-    np.testing.assert_allclose(_correlations(a, b, 15, fewest=2), expected, atol=1e-9)
-    assert not _correlations(a, np.ones(200), 15, fewest=2).any()
+    curve = LagCurve.measure([(np.arange(2000) / 25, a[:, None], mf.Signal(b, 25))], -0.6, 0.6)
+    r = np.array([pd.Series(b).shift(-k).corr(pd.Series(a)) for k in range(-15, 16)])
+    np.testing.assert_allclose(curve.fits, r**2, atol=0.01)
+    assert (curve.signs == np.sign(r)).all()
