@@ -6,6 +6,7 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+from scipy.signal import lfilter
 
 import myofuse as mf
 from benchmarks.bench_auto import fit, simulated
@@ -29,12 +30,13 @@ def largest_model(name: str) -> mf.Model:
 
 
 def failing(model: mf.Model) -> np.ndarray:
-    """Samples in which 1, 2, … and then all channels are lost for a while.
+    """Samples that have slowed, as in fatigue, and lose 1, 2, … and then all channels for a while.
 
     Each loss comes five times, a frame later in turn, so that one meets the monitor's frame.
     """
     trial = recording()
     x = np.column_stack([trial[name].values for name in model.inputs])
+    x = lfilter([0.4], [1, -0.8], x, axis=0)
     spell = 21 * SAMPLES_A_FRAME
     for i in range(5 * CHANNELS):
         x[RATE + i * spell :][: 3 * SAMPLES_A_FRAME, : 1 + i // 5] = np.nan
@@ -55,6 +57,7 @@ def rows(name: str, model: mf.Model) -> list[Row]:
         folder = model.export(path)
         require("passed" in cortex_m4.self_test(folder), f"the self-test of {name}")
         costs = cortex_m4.costs(folder, failing(model), SAMPLES_A_FRAME)
+        require(costs.bounded_by((folder / "README.md").read_text()), f"the README of {name}")
     start, *later = costs.instructions[2:]  # the first three frames come together
     instructions, flash, ram = BUDGETS[name]
     usual, weights = int(np.median(later)), weights_of(model)

@@ -1,5 +1,6 @@
 """An export on QEMU's MPS2 board, which has a Cortex-M4F. It counts instructions, not cycles."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from shutil import which
@@ -32,6 +33,12 @@ class Costs:
     flash: int
     state: int
     stack: int
+
+    def bounded_by(self, readme: str) -> bool:
+        """Whether an export's README tells the truth about its memory."""
+        flash, ram = (1000 * float(size) for size in re.findall(r"at most ([\d.]+) kB", readme))
+        fits = self.flash <= flash and self.state + self.stack <= ram
+        return fits and f" {self.state} bytes are" in readme
 
 
 def self_test(folder: Path) -> str:

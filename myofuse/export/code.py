@@ -65,8 +65,8 @@ class Code:
         Those of the model's state.
     headers : set of str
         The files of the runtime that are used.
-    constant_bytes, local_bytes : int
-        The size of all constants, and of all local arrays.
+    constant_bytes, stack_bytes : int
+        The size of all constants; and the most that local arrays take, summed over the functions.
     """
 
     def __init__(self, name: str) -> None:
@@ -76,7 +76,9 @@ class Code:
         self.fields: list[runtime.Field] = []
         self.headers = {"common.h"}
         self.constant_bytes = 0
-        self.local_bytes = 0
+        self.stack_bytes = 0
+        self._live_bytes = 0
+        self._peak_bytes = 0
         self._defined: dict[tuple[str, str], str] = {}
         self._counts: Counter[str] = Counter()
         self._depth = 0
@@ -129,7 +131,7 @@ class Code:
         """Declare an array on the stack, and return its name."""
         name = self.unique(label)
         self.line(f"{kind} {name}[{count}];")
-        self.local_bytes += count * runtime.size_of(kind)
+        self._reserve(count * runtime.size_of(kind))
         return name
 
     def vector(self, label: str, width: int) -> Vector:
@@ -140,7 +142,7 @@ class Code:
         """Declare a vector of one float, with its value."""
         name = self.unique(label)
         self.line(f"float {name}[1] = {{{expression}}};")
-        self.local_bytes += runtime.size_of("float")
+        self._reserve(runtime.size_of("float"))
         return Vector(name, 1)
 
     def take(self, x: Vector, places: Sequence[int] | Any, label: str = "columns") -> Vector:
@@ -190,9 +192,11 @@ class Code:
     @contextmanager
     def scope(self, head: str = "") -> Iterator[None]:
         """Write a block in braces, and close whatever was opened in it."""
+        live = self._live_bytes
         with self.closing():
             self.open(head)
             yield
+        self._live_bytes = live
 
     @contextmanager
     def closing(self) -> Iterator[None]:
@@ -210,6 +214,12 @@ class Code:
         with self.scope():
             yield
         self.lines.append("")
+        self.stack_bytes += self._peak_bytes
+        self._peak_bytes = 0
+
+    def _reserve(self, size: int) -> None:
+        self._live_bytes += size
+        self._peak_bytes = max(self._peak_bytes, self._live_bytes)
 
     def _note(self, text: str) -> None:
         self.headers.update(runtime.headers_for(text))

@@ -31,7 +31,8 @@ def numbers(kind: str, values: Any, label: str) -> list[str]:
             f"Cannot export so large a model: {label} reaches {max(whole)}, and the C holds up to "
             f"{limits.max}."
         )
-    return [f"UINT64_C({value})" if kind == "uint64_t" else str(value) for value in whole]
+    spelling = {"uint64_t": "UINT64_C({})", "uint32_t": "{}u"}.get(kind, "{}")
+    return list(map(spelling.format, whole))
 
 
 def _floats(values: Any, label: str) -> list[str]:

@@ -10,7 +10,7 @@ from myofuse.export.design import Design
 from myofuse.export.vectors import TOLERANCE, write_vectors
 from myofuse.export.wiring import LEAD_SECONDS, write_wiring
 
-# Bounds for a Cortex-M4F with gcc -O2, which the tests hold.
+# Bounds for a Cortex-M4F with gcc -O3, which the tests hold.
 _CODE_BYTES_A_LINE = 200  # of the wiring, with the blocks that it calls
 _LIBRARY_BYTES = 8_000  # what is used of libm
 _CALL_BYTES = 1_000  # of stack, beside the local arrays
@@ -36,7 +36,7 @@ def sources(design: Design, name: str) -> dict[str, str]:
         "weight_bytes": code.constant_bytes,
         "code_bytes": _LIBRARY_BYTES + _CODE_BYTES_A_LINE * len(code.lines),
         "state_bytes": runtime.size_of_struct(fields),
-        "stack_bytes": code.local_bytes + _CALL_BYTES,
+        "stack_bytes": code.stack_bytes + _CALL_BYTES,
         "test_bytes": vectors.constant_bytes,
     }
     generated = {

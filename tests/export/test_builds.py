@@ -171,9 +171,5 @@ def test_the_self_test_passes_on_a_cortex_m4(tmp_path):
 def test_the_readme_bounds_the_memory_on_a_cortex_m4(name, tmp_path):
     model = released(name)
     readme = (model.export(tmp_path) / "README.md").read_text()
-    flash, ram = (1000 * float(size) for size in re.findall(r"at most ([\d.]+) kB", readme))
     samples = np.column_stack([walk()[name].values[:1000] for name in model.inputs])
-    costs = cortex_m4.costs(tmp_path, samples, 20)
-    assert f"{costs.state} bytes are" in readme
-    assert costs.flash <= flash
-    assert costs.state + costs.stack <= ram
+    assert cortex_m4.costs(tmp_path, samples, 20).bounded_by(readme)

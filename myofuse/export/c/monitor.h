@@ -113,7 +113,7 @@ static inline float mf_monitor_nearest(const mf_patterns *known, mf_pattern_prob
                                        const float *features)
 {
     const int used = mf_patterns_probe(known, features, probes);
-    const float least = mf_patterns_match(known, probes, used, NULL);
+    const float least = mf_patterns_match(known, probes, NULL);
     return used > 0 && known->count > 0 ? sqrtf(least / (float)used) : NAN;
 }
 
@@ -163,7 +163,7 @@ static inline void mf_monitor_weigh(const mf_monitor *monitor, mf_monitor_state 
     state->doubt = mf_at_most(evidence * evidence / (evidence + MF_MONITOR_SLIGHT), 1.5f);
 }
 
-/* Call once a frame. levels: [channels]; features, probes: [2 channels] */
+/* Call once a frame. levels, probes: [channels]; features: [2 channels] */
 static inline void mf_monitor_observe(const mf_monitor *monitor, mf_monitor_state *state,
                                       mf_monitor_level *levels, float *features,
                                       mf_pattern_probe *probes, const float *frame)

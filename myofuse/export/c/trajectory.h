@@ -35,7 +35,7 @@ static inline void mf_keep_gaps(int count, const float *raw, float *smoothed)
     }
 }
 
-/* beliefs: [count]; squares: [count, rounded up to 4]; probes: [columns].
+/* beliefs: [count]; squares: [count, rounded up to 4]; probes: as in patterns.h.
  * An input that is NaN is left out of the comparison. */
 static inline void mf_trajectory_step(const mf_trajectory *model, mf_trajectory_state *state,
                                       float *beliefs, float *squares, mf_pattern_probe *probes,
@@ -58,8 +58,8 @@ static inline void mf_trajectory_step(const mf_trajectory *model, mf_trajectory_
     }
     mf_fill(MF_TRAJECTORY_LEVELS, 0.0f, state->masses);
 
-    const int used = mf_patterns_probe(&model->patterns, x, probes);
-    const float least = mf_patterns_match(&model->patterns, probes, used, squares);
+    mf_patterns_probe(&model->patterns, x, probes);
+    const float least = mf_patterns_match(&model->patterns, probes, squares);
     const float sharpness = model->sharpness;
     float one_back = 0.0f;
     float two_back = 0.0f;

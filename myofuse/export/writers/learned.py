@@ -139,7 +139,7 @@ def _trajectory(code: Code, model: TrajectoryModel, x: Vector) -> Vector:
     state = code.state("mf_trajectory_state", "trajectory_state")
     beliefs = code.state("float", "beliefs", len(levels))
     squares = code.scratch(len(levels) + -len(levels) % 4)
-    probes = code.local("mf_pattern_probe", "probes", seen.width)
+    probes = code.local("mf_pattern_probe", "probes", (seen.width + 1) // 2)
     y = code.vector("y", len(values))
     code.call("mf_trajectory_step", trajectory, state, beliefs, squares, probes, seen, y)
     return y

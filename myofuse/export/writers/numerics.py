@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from myofuse.export.code import Code, Vector, call
 from myofuse.signals.arrays import Array
 
 _LARGEST_WEIGHT = 32767
+_LARGEST_PATTERN = 4095  # leaves room in 16 bits for a vector that is 7 times as far out
+_LEAST_RANGE = 4.0  # patterns are standardised, or logarithms
 _GROUP = 4  # rows of a matrix, or patterns, that are interleaved
 
 
@@ -76,14 +79,14 @@ def matrix(weights: Array) -> dict[str, Any]:
 def patterns(values: Array) -> dict[str, Any]:
     """Return the fields of an ``mf_patterns``, for values of shape (count, columns)."""
     count, columns = values.shape
-    largest = max(float(np.abs(values).max(initial=0)), 1.0)
-    step = 2.0 ** math.ceil(math.log2(largest / _LARGEST_WEIGHT))  # keeps half precision exact
+    step = max(float(np.abs(values).max(initial=0)), _LEAST_RANGE) / _LARGEST_PATTERN
     padded = np.vstack([values, *[values[-1:]] * (-count % _GROUP)]).astype(float)
-    whole = _interleaved(np.rint(padded / step))
-    return {"count": count, "columns": columns, "step": step, "values": whole}
+    halves = np.rint(np.pad(padded, ((0, 0), (0, columns % 2))) / step).astype("<i2", order="C")
+    words = _interleaved(halves.view("<u4"))
+    return {"count": count, "columns": columns, "step": step, "values": words}
 
 
-def _interleaved(rows: Array) -> Array:
+def _interleaved(rows: NDArray[Any]) -> NDArray[Any]:
     return rows.reshape(-1, _GROUP, rows.shape[1]).transpose(0, 2, 1)
 
 

@@ -101,7 +101,7 @@ def _monitor(
     levels = code.state("mf_monitor_level", "levels", len(columns))
     held = code.state("mf_monitor_held", "held", values.width)
     features = code.vector("features", 2 * len(columns))
-    probes = code.local("mf_pattern_probe", "probes", features.width)
+    probes = code.local("mf_pattern_probe", "probes", len(columns))
     code.call("mf_monitor_observe", monitor, state, levels, features, probes, frame.values)
     code.call("mf_monitor_guard", monitor, state, held, values, widenings)
 
