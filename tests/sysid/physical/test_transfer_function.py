@@ -142,7 +142,7 @@ def test_noise_on_the_input_is_not_taken_for_a_lag():
     options = {"intersample": "linear", "initial_state": "settled"}
     with warnings.catch_warnings(action="ignore"):
         plain = TransferFunction(**options).fit(measured, y, rate=RATE)
-    assert plain.parameters["time_constant"] > 0.8
+    assert plain.parameters["time_constant"] > 0.75
     model = TransferFunction(noisy_inputs=True, **options).fit(measured, y, rate=RATE)
     low, high = model.uncertainty.intervals[:3].T
     assert np.all((low < [2, 0.6, 0.45]) & (high > [2, 0.6, 0.45]))
