@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from myofuse.signals.arrays import Array, Mask
-from myofuse.sysid.levenberg_marquardt import Minimum, levenberg_marquardt
+from myofuse.sysid.levenberg_marquardt import Minimum, in_all, levenberg_marquardt
 from myofuse.sysid.linear.sections import slices
 from myofuse.sysid.physical.equations import Equations
 from myofuse.sysid.physical.parameters import SLOPE_PRECISION, by_chance, with_fixed
@@ -106,7 +106,9 @@ class GreySearch:
             best = min(best, other, key=lambda found: found.cost)
             if agree and best.cost < self.cost(mean) / 2:
                 break
-        return self.refine(best.parameters, iterations)
+        last = self.refine(best.parameters, iterations)
+        termination = in_all(best.termination, last.termination)
+        return replace(last, termination=termination or last.termination)
 
     def refine(self, point: Array, iterations: int) -> Minimum:
         """Return the nearest minimum."""

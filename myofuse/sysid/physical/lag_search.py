@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 
 from myofuse.signals.arrays import Array, Mask
-from myofuse.sysid.levenberg_marquardt import Termination, levenberg_marquardt
+from myofuse.sysid.levenberg_marquardt import Termination, in_all, levenberg_marquardt
 from myofuse.sysid.linear.sections import slices
 from myofuse.sysid.physical.lags import Label, Lags
 from myofuse.sysid.physical.measurements import Measurements, orthonormal
@@ -207,7 +207,7 @@ class LagSearch:
             bounds=scaled[1:],
         )
         cost(found.parameters)
-        return replace(last, termination=found.termination)
+        return replace(last, termination=in_all(fit.termination, found.termination))
 
     def _rows(self, fit: LagFit) -> Array:
         rows = np.vstack([*fit.terms, self.data.common])

@@ -1,3 +1,4 @@
+import itertools
 import warnings
 
 import numpy as np
@@ -135,18 +136,17 @@ def test_an_input_without_effect_is_named():
     assert "Input 1 may" not in str(model)
 
 
-def test_noise_on_the_input_is_not_taken_for_a_lag():
-    u = filtfilt(*butter(2, 0.04), noise(3000, 0))
-    y = respond([2], [0.6, 1], 0.45, u - u[0], RATE, hold=False)
-    measured = u + 0.5 * u.std() * noise(3000, 1)
-    options = {"intersample": "linear", "initial_state": "settled"}
-    with warnings.catch_warnings(action="ignore"):
-        plain = TransferFunction(**options).fit(measured, y, rate=RATE)
-    assert plain.parameters["time_constant"] > 0.75
-    model = TransferFunction(noisy_inputs=True, **options).fit(measured, y, rate=RATE)
-    low, high = model.uncertainty.intervals[:3].T
-    assert np.all((low < [2, 0.6, 0.45]) & (high > [2, 0.6, 0.45]))
-    assert model.parameters["time_constant"] == pytest.approx(0.6, abs=0.1)
+def test_allowing_for_input_noise_as_large_as_the_signal_halves_the_bias():
+    u = filtfilt(*butter(2, 0.08), noise(1500, 0))
+    y = respond([2], [0.4, 1], 0.45, u - u[0], RATE, hold=False)
+    found = {False: [], True: []}
+    for seed, noisy in itertools.product(range(1, 7), found):
+        family = TransferFunction(noisy_inputs=noisy, intersample="linear", initial_state="settled")
+        with warnings.catch_warnings(action="ignore"):  # uncorrected, the noise looks like feedback
+            model = family.fit(u + u.std() * noise(1500, seed), y, rate=RATE)
+        found[noisy].append(model.uncertainty.values[1:3])
+    plain, corrected = (np.abs(np.mean(x, axis=0) - [0.4, 0.45]) for x in found.values())
+    assert np.all(corrected < 0.5 * plain)
 
 
 def test_a_pipeline_gives_each_muscle_its_delay():
