@@ -1,6 +1,7 @@
 """What reading an HDF5 file would take. This is run `isolated`, so it imports nothing of ours."""
 
 import faulthandler
+import math
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,11 +33,7 @@ def survey(path: str, most_bytes: int, most_vectors: int, patience: float) -> di
         with Path(path).open("rb") as stream:
             is_matlab = stream.read(6) == b"MATLAB"
             with h5py.File(stream) as content:
-                if is_matlab:
-                    tally.visit_as_matlab("", content)
-                else:
-                    tally.visit("", content)
-                    content.visititems(tally.visit)
+                tally.walk(content, is_matlab=is_matlab)
     finally:
         faulthandler.cancel_dump_traceback_later()
     return {"bytes": tally.bytes, "vectors": tally.vectors, "elsewhere": tally.elsewhere}
@@ -60,7 +57,23 @@ class _Tally:
             self.deadline = time.monotonic() + seconds
             faulthandler.dump_traceback_later(seconds, exit=True)
 
-    def visit(self, name: str, item: Any) -> bool | None:
+    def walk(self, content: Any, *, is_matlab: bool) -> None:
+        # Counting comes first, since h5py's low-level objects take a fraction of the time.
+        if h5py.h5o.visit(content.id, lambda name: self.count(content.id, name)):
+            return
+        if is_matlab:
+            self.visit_as_matlab(content)
+        elif not self.visit(content):
+            content.visititems(lambda _, item: self.visit(item))
+
+    def count(self, file: Any, name: bytes) -> bool | None:
+        self.allow(self.patience)
+        if not name.startswith(b"#"):  # there MATLAB keeps cells, which may be trials
+            shape = getattr(h5py.h5o.open(file, name), "shape", None)
+            self.vectors += math.prod(shape or ()) >= _SHORTEST
+        return self.vectors > self.most_vectors or None
+
+    def visit(self, item: Any) -> bool | None:
         self.allow(self.patience)
         dict(item.attrs)
         self.bytes += _ITEM_BYTES
@@ -68,25 +81,24 @@ class _Tally:
         if isinstance(item, h5py.Dataset) and item.shape is not None:
             has_objects = item.dtype.hasobject
             self.bytes += item.size * max(item.dtype.itemsize, _ITEM_BYTES if has_objects else 8)
-            self.vectors += item.size >= _SHORTEST and not name.startswith("#")
             self.elsewhere += bool(item.external or item.is_virtual)
-        if self.bytes > self.most_bytes or self.vectors > self.most_vectors:
+        if self.bytes > self.most_bytes:
             return True
         if has_objects:
             self.allow(self.patience * (1 + item.size / 1e5))
             item[()]
         return None
 
-    def visit_as_matlab(self, name: str, item: Any) -> bool:
+    def visit_as_matlab(self, item: Any) -> bool:
         """Follow links and references, as its reader does. Each visit makes another copy."""
-        if self.visit(name, item):
+        if self.visit(item):
             return True
         if isinstance(item, h5py.Dataset):
             references = item[()].flat if h5py.check_ref_dtype(item.dtype) else ()
-            return any(self.visit_as_matlab("#", item.file[each]) for each in references)
+            return any(self.visit_as_matlab(item.file[each]) for each in references)
         for key in item:
             if isinstance(item.get(key, getlink=True), h5py.ExternalLink):
                 self.elsewhere += 1
-            elif key != "#refs#" and self.visit_as_matlab(name or key, item[key]):
+            elif key != "#refs#" and self.visit_as_matlab(item[key]):
                 return True
         return False
