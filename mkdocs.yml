@@ -44,36 +44,40 @@ plugins:
 
 nav:
   - Home: index.md
-  - Tutorials:
+  - Start:
       - getting-started.md
       - primer.md
       - Notebooks:
           - Overview: notebooks/index.md
-          - notebooks/1_file_to_force_model.md
+          - notebooks/1_nine_knees_to_a_paper.md
           - notebooks/2_potluri_study.md
           - notebooks/3_knee_with_gyroscopes.md
           - notebooks/4_failing_electrode.md
           - notebooks/5_hill_model_and_rivals.md
           - notebooks/6_system_identification.md
           - notebooks/7_another_day.md
-  - How to:
-      - reading-files.md
-      - recipes.md
-      - several-targets.md
-      - another-session.md
-      - live.md
-      - comparing.md
-      - reference/studies.md
-      - reference/plots.md
-      - System identification:
-          - Overview: sysid.md
+  - Tasks:
+      - Prepare:
+          - reading-files.md
+          - preparing-emg.md
+      - Fit:
+          - recipes.md
+          - several-targets.md
+          - scikit-learn.md
+          - your-own-part.md
+      - Compare and report:
+          - comparing.md
+          - explaining.md
+      - Use a model:
+          - another-session.md
+          - live.md
+          - device.md
+      - Identify a plant:
+          - sysid.md
           - sysid/linear.md
           - sysid/nonlinear.md
+          - sysid/physical.md
           - sysid/checking.md
-          - reference/from-matlab.md
-      - reference/features.md
-      - scikit-learn.md
-      - your-own-part.md
   - Methods:
       - auto: methods/auto.md
       - Potluri 2013: methods/potluri2013.md
@@ -85,17 +89,32 @@ nav:
       - performance.md
   - Reference:
       - Overview: reference/index.md
-      - reference/myofuse.md
-      - reference/myofuse.signals.md
-      - reference/myofuse.datasets.md
-      - reference/myofuse.filters.md
-      - reference/myofuse.features.md
-      - reference/myofuse.sysid.md
-      - reference/myofuse.fusion.md
-      - reference/myofuse.recipes.md
-      - reference/myofuse.evaluation.md
-      - reference/myofuse.report.md
-      - reference/myofuse.live.md
+      - Rules and formats:
+          - reference/file-formats.md
+          - reference/inputs.md
+          - reference/features.md
+          - reference/studies.md
+          - reference/plots.md
+          - reference/monitor.md
+          - reference/live.md
+          - reference/export.md
+          - reference/regressor.md
+          - reference/sysid.md
+          - reference/physical.md
+          - reference/from-matlab.md
+      - Python:
+          - reference/myofuse.md
+          - reference/myofuse.signals.md
+          - reference/myofuse.datasets.md
+          - reference/myofuse.filters.md
+          - reference/myofuse.features.md
+          - reference/myofuse.sysid.md
+          - reference/myofuse.fusion.md
+          - reference/myofuse.recipes.md
+          - reference/myofuse.analysis.md
+          - reference/myofuse.evaluation.md
+          - reference/myofuse.report.md
+          - reference/myofuse.live.md
   - Development:
       - architecture.md
       - contributing.md

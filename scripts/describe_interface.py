@@ -12,8 +12,8 @@ import typer
 from myofuse.cli import app
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = ["signals", "datasets", "filters", "features", "sysid", "fusion", "recipes"]
-MODULES = ["myofuse", *(f"myofuse.{name}" for name in [*PACKAGES, "evaluation", "report", "live"])]
+PACKAGES = "signals datasets filters features sysid fusion recipes evaluation report live analysis"
+MODULES = ["myofuse", *(f"myofuse.{name}" for name in PACKAGES.split())]
 
 
 def exported(module: str) -> Iterator[tuple[str, object]]:

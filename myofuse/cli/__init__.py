@@ -70,7 +70,7 @@ def _myofuse(
 
 
 # In the order of use. Each command is the function that has the name of its module.
-_COMMANDS = "demo info plot fit score predict check adapt live export compare study"
+_COMMANDS = "demo info plot fit score predict check adapt live export compare study identify"
 for _name in _COMMANDS.split():
     app.command(cls=Command)(getattr(import_module(f"{__name__}.{_name}"), _name))
 
