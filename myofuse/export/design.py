@@ -158,16 +158,17 @@ def plant_design(model: ModelBase) -> Design:
 
 
 def _parts(model: Any) -> list[Any]:
-    """Return a model, and the parts within it that read the same inputs."""
+    """Return a model, and the parts within it that read some of its inputs as they are."""
     held = vars(model)
     inner = [held.get("first"), held.get("bank"), *held.get("outputs", ()), *held.get("models", ())]
-    same = [part for part in inner if part is not None and part.n_inputs == model.n_inputs]
-    return [model, *(each for part in same for each in _parts(part))]
+    return [model, *(each for part in inner if part is not None for each in _parts(part))]
 
 
 def _input_ranges(model: ModelBase) -> Array:
     """Return the range of each input in training, shape (inputs, 2); ±1 if no part tells."""
     for part in _parts(model):
+        if getattr(part, "n_inputs", None) != model.n_inputs:
+            continue
         if getattr(part, "input_range", None) is not None:
             return np.asarray(part.input_range)
         if hasattr(part, "ranges"):

@@ -25,6 +25,7 @@ from myofuse.recipes.auto.imputation import Imputation
 from myofuse.signals import run
 from myofuse.signals.rates import Hold
 from myofuse.signals.storable import CLASSES
+from myofuse.sysid.automatic.model import IdentifiedModel, Member
 from tests.export.support import assert_near, needs, released
 from tests.export.test_models import EXPORTABLE
 
@@ -144,6 +145,29 @@ def fused(rule):
     return fit(fusion.Ensemble(model=sysid.ARX(na=1, nb=1, nk=1), fusion=rule), inputs=3)
 
 
+def identified():
+    """The first output's only member runs away at times, and so does one of the second's two."""
+    linear = Member("ARX", model("ARX"), (0, 1), np.array([0, 0.3]), True)
+    members = (
+        Member("NARX", model("NARX"), (0,), np.ones(1), False),
+        Member("Laguerre", model("Laguerre"), (0, 1), np.array([0, 0.7]), False),
+        linear,
+    )
+    middles = np.median(plant(1)[1], axis=0)
+    return IdentifiedModel(
+        members,
+        (replace(linear, weights=np.array([1.0, 0])), replace(linear, weights=np.array([0, 1.0]))),
+        errors=np.ones(2),
+        reasons=("", ""),
+        predicts=False,
+        notes=(),
+        scores=(),
+        input_range=np.array([[0, 2.0], [0, 2.0]]),
+        output_range=middles[:, None] + [-0.03, 0.03],
+        rate=50,
+    )
+
+
 ORDERS = {"na": 2, "nb": 2, "nk": 1}
 MODELS = {
     "ARX": lambda: fit(sysid.ARX(**ORDERS), outputs=2),
@@ -164,6 +188,8 @@ MODELS = {
     "lagged polynomial": lambda: fit(sysid.LaggedPolynomial(degree=3, memory=0.1)),
     "trajectory": lambda: fit(sysid.Trajectory(moments=310)),
     "networks": lambda: fit(sysid.Recurrent(units=16, networks=2, steps=10), outputs=2),
+    "neural": lambda: fit(sysid.NeuralStateSpace(order=2, units=3, nk=(0, 2), max_iterations=3)),
+    "identified": identified,
     "PAFA": lambda: fused(fusion.PAFA()),
     "OLMFA": lambda: fused(fusion.OLMFA(generations=2)),
     "VWA": lambda: fused(fusion.VWA()),
@@ -181,7 +207,15 @@ def model(name):
 def test_a_model_within_and_beyond_its_training_range(name, tmp_path):
     u = plant(1, model(name).n_inputs)[0].copy()
     u[300:330, 0] = single(2 * u[300:330, 0] + 1)
-    assert_near(in_c(model(name), u, tmp_path), run(model(name), u), 2e-4)
+    tolerance = 1e-3 if name == "trajectory" else 2e-4  # its patterns are rounded to 13 bits
+    assert_near(in_c(model(name), u, tmp_path), run(model(name), u), tolerance)
+
+
+@pytest.mark.parametrize("name", ["identified", "DKF", "sigmoid and spline", "networks"])
+def test_a_model_exports_alone_with_its_rate_and_passes_its_self_test(name, tmp_path):
+    assert Library(model(name).export(tmp_path)).self_test() == 0
+    rate = "1.0" if name == "networks" else "50.0"
+    assert f"MODEL_RATE {rate} " in (tmp_path / "model.h").read_text()
 
 
 @pytest.mark.parametrize(

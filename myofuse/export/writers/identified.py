@@ -1,24 +1,18 @@
 """The writers of what `myofuse.sysid.identify` returns, and of its neural state-space model."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from myofuse.export.code import Code, Vector, call
 from myofuse.export.writers.numerics import affine
 from myofuse.export.writers.registry import write, writes
-
-if TYPE_CHECKING:
-    from myofuse.sysid.automatic.model import IdentifiedModel
-    from myofuse.sysid.neural.model import NeuralStateSpaceModel
+from myofuse.sysid.automatic.model import IdentifiedModel, plausible_range
+from myofuse.sysid.neural.model import NeuralStateSpaceModel
 
 
 @writes("sysid.IdentifiedModel")
 def _identified(code: Code, model: IdentifiedModel, x: Vector) -> Vector:
-    from myofuse.sysid.automatic.model import plausible_range
-
     estimates = code.vector("estimates", sum(len(member.outputs) for member in model._running))
     voters: list[list[dict[str, Any]]] = [[] for _ in range(model.n_outputs)]
     spares = ["NAN"] * model.n_outputs
