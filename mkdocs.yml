@@ -55,7 +55,6 @@ nav:
           - notebooks/4_failing_electrode.md
           - notebooks/5_hill_model_and_rivals.md
           - notebooks/6_system_identification.md
-          - notebooks/7_another_day.md
   - Tasks:
       - Prepare:
           - reading-files.md
