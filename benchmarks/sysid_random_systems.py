@@ -105,7 +105,7 @@ def random_systems(kind=ordinary, count: int = 200, samples: int = 2000) -> Stud
     return Study(np.mean(reached), coverage, len(covered))
 
 
-def linear_choices(count: int = 100, samples: int = 1000) -> float:
+def linear_choices(count: int = 100, samples: int = 2000) -> float:
     """The share of the ordinary systems for which `identify` returns a linear model."""
     found = []
     for seed in range(count):

@@ -103,9 +103,9 @@ class Plan:
             if poles == 1 or (small and _SAMPLES_A_PARAMETER * most <= self._samples):
                 yield Candidate(self._searched(output, poles), (output,))
 
-    def other_linear(self, best: Sequence[Structure]) -> list[Series]:
+    def other_linear(self, best: Sequence[Structure]) -> list[list[Candidate]]:
         """Return the linear models that build on each output's `best` orders."""
-        series: list[Series] = []
+        series = []
         for output, structure in enumerate(() if self.predicts else best):
             # Lags that start at rest are all that a few steps can determine.
             lags = OE(nb=1, nk=_delays(structure), initial_state="settled")

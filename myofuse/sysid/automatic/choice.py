@@ -26,16 +26,17 @@ _BY_CHANCE = 10  # in χ²: what the best of the candidates can gain over the me
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """One output's weights, an entry each; the held-out errors that they give; and why."""
+    """One output's weights, an entry each; the errors and spread that they give; and why."""
 
     weights: Array
     errors: Array
-    reason: str
+    spread: Array
+    reason: str = ""
 
     @property
     def square(self) -> float:
-        """The mean squared error."""
-        return float(np.mean(self.errors**2)) + EXACT
+        """The mean square by which choices are ranked."""
+        return float(np.mean(self.errors**2 + self.spread**2)) + EXACT
 
     @property
     def independent(self) -> float:
@@ -53,14 +54,23 @@ def choose(entries: Sequence[Entry], output: int, scored: Mask, *, acted_on: boo
     `scored` marks the samples at which the output is measured, and `acted_on` says whether an
     input is known to have an effect.
     """
-    errors = np.array([entry.errors[scored, output] for entry in entries])
-    singles = [Choice(w, e, "") for w, e in zip(np.eye(len(entries)), errors, strict=True)]
-    valid = np.isfinite(errors).all(axis=1)
-    mix = _mix(singles, valid)
+    singles = [
+        Choice(weights, entry.errors[scored, output], entry.spread[scored, output])
+        for weights, entry in zip(np.eye(len(entries)), entries, strict=True)
+    ]
+    squares = np.array([single.square for single in singles])
+    valid = np.isfinite(squares)
     linear = valid & [entry.candidate.linear for entry in entries]
-    linear_mix = _mix(singles, linear)
+    linear_mix = _mix(singles, _weights(singles, linear))
+    # The linear models are much alike, so together they get no more weight than the best earns.
+    rivals = valid & ~linear
+    rivals[np.where(linear, squares, np.inf).argmin()] = True
+    weights = _weights(singles, rivals)
+    mix = _mix(singles, np.where(linear, weights[linear].sum() * linear_mix.weights, weights))
     reason = "it is clearly better than any linear model"
-    if linear_mix.loss(mix) <= np.clip(2 / mix.independent, _AS_GOOD, _WIDEST_MARGIN):
+    # On few errors, two poor models can cancel by luck, so the best of each kind is compared too.
+    loss = max(linear_mix.loss(mix), math.log(squares[linear].min() / squares.min()))
+    if loss <= np.clip(2 / mix.independent, _AS_GOOD, _WIDEST_MARGIN):
         valid = linear
         mix = linear_mix
         reason = "no nonlinear model is clearly better"
@@ -83,13 +93,17 @@ def choose(entries: Sequence[Entry], output: int, scored: Mask, *, acted_on: boo
     return replace(singles[simplest], reason=f"{reason}, and no simpler one is as good")
 
 
-def _mix(singles: Sequence[Choice], allowed: Mask) -> Choice:
+def _weights(singles: Sequence[Choice], allowed: Mask) -> Array:
     """Weigh the allowed models: the more evenly, the less evidence there is."""
     squares = np.where(allowed, [single.square for single in singles], np.inf)
     sharpness = float(np.clip(singles[squares.argmin()].independent / 4, *_SHARPNESS))
-    weights = held_out_weights(squares, sharpness, _LEAST_WEIGHT)
+    return held_out_weights(squares, sharpness, _LEAST_WEIGHT)
+
+
+def _mix(singles: Sequence[Choice], weights: Array) -> Choice:
     used = np.flatnonzero(weights)
-    return Choice(weights, weights[used] @ [singles[i].errors for i in used], "")
+    errors = weights[used] @ [singles[i].errors for i in used]
+    return Choice(weights, errors, weights[used] @ [singles[i].spread for i in used])
 
 
 def sufficient_orders(entries: Sequence[Entry], output: int, inputs: int) -> Structure:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,18 @@ from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.progress import on_progress
 from myofuse.sysid.automatic.candidates import Candidate, Series
 from myofuse.sysid.automatic.model import plausible_range
+from myofuse.sysid.neural.family import NeuralStateSpace
 from myofuse.sysid.validation import Fold, held_out_folds
 
 EXACT = 1e-12
 """A mean square of standardised errors below which fits tie."""
 _FOLDS = 4
 _WORTH_ALL_FOLDS = 6000  # samples fitted in all; longer data are judged on fewer of the folds
+_STARTS = 3
 _GROWTH = 0.9  # a larger model must leave at most this share of the smaller one's squared error
-_CONTENDER = 4  # times the least squared error, beyond which a candidate can earn no weight
+_PROMISING = 2  # times the least squared error, within which a larger model is worth a try
+_HOPELESS = 4  # times the least squared error, beyond which a candidate can earn no weight
+_ASTRAY = 100  # standard deviations of the output
 _WORSE_REFIT = 1.5  # times the held-out squared error: the refit found a worse minimum
 
 
@@ -32,10 +36,13 @@ class Entry:
     ----------
     candidate : Candidate
     models : list of FittedModel
-        One for each fold that was tried.
+        Those of the folds that were tried.
     errors : ndarray, shape (held-out samples, outputs)
         Over each output's standard deviation; 0 where it is not measured. They are infinite for
         an output that the candidate does not model or runs away on, and on folds not tried.
+    spread : ndarray, shape (held-out samples, outputs)
+        How the folds' models differ on an input that none has seen, in the same unit. A short
+        record can flatter a model on all of its folds, and yet leave it undetermined.
     rmse : ndarray, shape (outputs,)
         Of the errors on the folds that were tried.
     note : str
@@ -45,13 +52,14 @@ class Entry:
     candidate: Candidate
     models: list[Any]
     errors: Array
+    spread: Array
     rmse: Array
     note: str = ""
 
     @property
     def squares(self) -> Array:
-        """Each output's sum of squared errors."""
-        return np.asarray(np.sum(self.errors**2, axis=0))
+        """Each output's sum of squared errors and spread."""
+        return np.asarray(np.sum(self.errors**2 + self.spread**2, axis=0))
 
 
 @dataclass(eq=False)
@@ -121,7 +129,7 @@ class Contest:
             if entry is None:
                 break
             found.append(entry)
-            pays = entry.squares < np.minimum(_GROWTH * before, _CONTENDER * self._least())
+            pays = entry.squares < np.minimum(_GROWTH * before, _PROMISING * self._least())
             pays &= before > EXACT * len(entry.errors)
             failures = 0 if pays.any() else failures + 1
             if failures == patience or not self.in_time():
@@ -134,35 +142,61 @@ class Contest:
         own = list(candidate.outputs)
         # However short the time, each output gets its mean and one model.
         essential = sum(own[0] in entry.candidate.outputs for entry in self.entries) < 2
-        hopeless = _CONTENDER * self._least()[own]
+        hopeless = _HOPELESS * self._least()[own]
         errors = np.full(self.scored.shape, np.inf)
         rmse = np.full(self.y.shape[1], np.inf)
         models: list[Any] = []
         note = ""
         done = 0
-        for fold in self.folds:
+        for tried, fold in enumerate(self.folds):
             if not (essential or self.in_time()):
                 return None
             if models and np.all(np.sum(errors[:done, own] ** 2, axis=0) > hopeless):
-                note = f"It was too far behind after {len(models)} of {len(self.folds)} folds."
+                note = f"It was too far behind after {tried} of {len(self.folds)} folds."
                 break
             try:
-                models.append(self._fit(candidate, fold.hide(self.targets)))
-                part = self.errors(models[-1], own, fold)
+                fitted = self._fits(candidate, fold.hide(self.targets), len(models))
+                part = np.mean([self.errors(model, own, fold) for model in fitted], axis=0)
             except InvalidValueError as refusal:
                 note = str(refusal)
                 break
+            models += fitted
             errors[done : done + len(part), own] = part
             done += len(part)
             counts = np.maximum(self.scored[:done].sum(axis=0), 1)
             rmse = np.sqrt(np.sum(errors[:done] ** 2, axis=0) / counts)
-        self.entries.append(Entry(candidate, models, errors, rmse, note))
+        spread = np.zeros(errors.shape)
+        if len(self.folds) > 1 and not (note or self.predicts or self.measured_start):
+            spread[:, own] = self._spread(candidate, models)
+        self.entries.append(Entry(candidate, models, errors, spread, rmse, note))
         return self.entries[-1]
+
+    def _spread(self, candidate: Candidate, models: Sequence[Any]) -> Array:
+        """Return how far the models lie from their mean, as the longest trial is played back."""
+        u = max(self.inputs, key=len)
+        there_and_back = np.vstack([u, u[::-1]])
+        scale = np.nanstd(self.y[:, list(candidate.outputs)], axis=0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            runs = np.array([model.simulate(there_and_back)[len(u) :] for model in models])
+            offsets = (runs - runs.mean(axis=0)).reshape(-1, len(scale)) / scale
+        if candidate.random:  # the final model is their mean
+            offsets /= math.sqrt(len(models))
+        places = np.linspace(0, len(offsets) - 1, len(self.scored)).astype(int)
+        return np.where(np.abs(offsets) < _ASTRAY, offsets, np.inf)[places]
 
     def _least(self) -> Array:
         """Return each output's least sum of squared errors so far."""
         squares = np.reshape([entry.squares for entry in self.entries], (-1, self.y.shape[1]))
         return np.asarray(squares.min(axis=0, initial=np.inf) + EXACT * len(self.scored))
+
+    def _fits(self, candidate: Candidate, targets: Sequence[Array], seed: int) -> list[Any]:
+        """Return one fit; or several, where a short record leaves a network to its random start."""
+        if not candidate.random:
+            return [self._fit(candidate, targets)]
+        several = isinstance(candidate.family, NeuralStateSpace) and len(self.folds) == _FOLDS
+        seeds = range(seed, seed + (_STARTS if several else 1))
+        families = [replace(candidate.family, seed=each) for each in seeds]
+        return [self._fit(replace(candidate, family=family), targets) for family in families]
 
     def _fit(self, candidate: Candidate, targets: Sequence[Array]) -> Any:
         own = [y[:, list(candidate.outputs)] for y in targets]
@@ -205,14 +239,18 @@ class Contest:
         if not (candidate.linear or self.in_time()):
             return fallback
         try:
-            model = self._fit(candidate, self.targets)
-            errors = np.vstack([self.errors(model, candidate.outputs, f) for f in self.folds])
+            refits = self._fits(candidate, self.targets, len(entry.models))
         except InvalidValueError:
             return fallback
-        squares = np.sum(errors**2, axis=0)[[candidate.outputs.index(i) for i in outputs]]
-        if not np.all(squares <= _WORSE_REFIT * entry.squares[list(outputs)] + EXACT * len(errors)):
-            return fallback
-        return [model, *entry.models] if candidate.random else [model]
+
+        def is_sound(model: Any) -> bool:
+            errors = np.vstack([self.errors(model, candidate.outputs, f) for f in self.folds])
+            squares = np.sum(errors**2, axis=0)[[candidate.outputs.index(i) for i in outputs]]
+            limits = _WORSE_REFIT * entry.squares[list(outputs)] + EXACT * len(errors)
+            return bool(np.all(squares <= limits))
+
+        sound = list(filter(is_sound, refits))
+        return sound + fallback if candidate.random else sound or fallback
 
 
 def _joined(masks: Iterable[Mask]) -> Mask:

@@ -130,7 +130,7 @@ def _try_linear(contest: Contest, plan: Plan) -> list[Structure]:
         entries = contest.enter(plan.transfer_functions(output), patience=2)
         best.append(sufficient_orders(entries, output, contest.inputs[0].shape[1]))
     for series in track(plan.other_linear(best), "Trying linear models"):
-        contest.enter(series)
+        contest.enter(series[:2])
     return best
 
 
@@ -146,7 +146,9 @@ def _try_nonlinear(contest: Contest, plan: Plan, best: Sequence[Structure]) -> N
         if choice.weights[~linear].any() or choice.independent < _WHITE * len(choice.errors)
     ]
     larger = [series for series in quick if series[0].outputs[0] in short]
-    for series in track(plan.costly(short, best) + larger, "Trying larger models"):
+    for series in track(
+        plan.costly(short, best) + larger + plan.other_linear(best), "Trying larger models"
+    ):
         contest.enter(series)
 
 
@@ -185,7 +187,7 @@ def _assembled(contest: Contest, choices: Sequence[Choice]) -> IdentifiedModel:
     return IdentifiedModel(
         tuple(sorted(members, key=lambda member: -member.weights.sum())),
         tuple(spares[output] for output in range(len(choices))),
-        errors=np.array([choice.square**0.5 for choice in choices]),
+        errors=np.array([np.sqrt(np.mean(choice.errors**2)) for choice in choices]),
         reasons=tuple(choice.reason for choice in choices),
         predicts=contest.predicts,
         notes=(),
@@ -202,7 +204,8 @@ def _scores(contest: Contest, weights: Array) -> tuple[Score, ...]:
         size = float(entry.models[0].n_parameters) if entry.models else math.nan
         for output in entry.candidate.outputs:
             error = float(entry.rmse[output])
-            note = "It ran away." if entry.models and math.isinf(error) else entry.note
+            ran_away = math.isinf(error + entry.spread[:, output].max()) and entry.models
+            note = "It ran away." if ran_away else entry.note
             weight = float(shares[output])
             scores.append(Score(entry.candidate.name, output + 1, error, weight, size, note))
     return tuple(sorted(scores, key=lambda score: (score.output, score.error)))

@@ -152,6 +152,9 @@ def parameter_uncertainty(
         Confidence of the intervals.
     """
     normal_quantile(level)
+    own = getattr(model, "uncertainty", None)  # TransferFunction and GreyBox keep theirs
+    if isinstance(own, ParameterUncertainty):
+        return replace(own, level=level)
     stack, fit, covariance = standardised_covariance(model, u, y)
     tied = model.method in SHARING_POLES
 

@@ -63,7 +63,7 @@ def test_feedback_is_named_unless_the_family_suits_it():
         y[t] = x[t] + disturbance[t]
         u[t] = 0.5 * WHITE[t] - y[t]
     for family in OE(nb=1, nf=1, nk=1), FIR(nk=1), N4SID(order=1, nk=1):
-        with pytest.warns(MyofuseWarning, match="feedback.*ARX, ARMAX and BoxJenkins"):
+        with pytest.warns(MyofuseWarning, match="feedback.*ARX, ARMAX, BoxJenkins and StateSpace"):
             family.fit(u, y)
     for family in ARX(na=1, nb=1, nk=1), ARMAX(na=1, nb=1, nk=1), BoxJenkins(nb=1, nf=1, nk=1):
         assert family.fit(u, y).b[0] == pytest.approx([0.5], abs=0.04)
