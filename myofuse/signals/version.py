@@ -1,3 +1,3 @@
 """The release number, kept low in the package so that every layer can record it."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
