@@ -125,19 +125,19 @@ def _require_enough(usable: Mask, rate: float, what: str) -> None:
         )
 
 
-def _importance(run: Experiment, without: Array, column: int, target: str) -> tuple[Array, float]:
+def _importance(runs: Experiment, without: Array, column: int, target: str) -> tuple[Array, float]:
     """Return the rise in RMSE without each input, shape (3, inputs), and the error with all."""
-    scored = np.isfinite(run.targets[:, column] - run.estimates[:, column])
-    _require_enough(scored, run.rate, f"{target!r} both measured and estimated")
-    y = run.targets[scored, column]
+    scored = np.isfinite(runs.targets[:, column] - runs.estimates[:, column])
+    _require_enough(scored, runs.rate, f"{target!r} both measured and estimated")
+    y = runs.targets[scored, column]
     if not np.ptp(y):
         raise InvalidValueError(f"The target {target!r} is constant in these recordings.")
-    estimate = run.estimates[scored, column]
+    estimate = runs.estimates[scored, column]
     others = without[:, scored, column]
     # A model that has lost its only input gives no estimate, and a constant is all that is left.
     others = np.where(np.isnan(others), estimate.mean(), others)
     squares = (np.vstack([estimate, others]) - y) ** 2
-    parts = np.array([squares[:, own].sum(axis=1) for own in stretches(len(y), run.rate)])
+    parts = np.array([squares[:, own].sum(axis=1) for own in stretches(len(y), runs.rate)])
     totals = parts.sum(axis=0)
     rest = totals - parts
     spread = margin(np.log(rest[:, 1:] / rest[:, :1]) / 2)

@@ -3,6 +3,7 @@
 A model that copes with a lost sensor, as ``auto`` does, is left to do so. In any other, the
 input's filtered columns are replaced by their regression on the other inputs' recent past. So an
 input counts for what it alone brings, as it would if the model were fitted without it.
+Where a filter mixes the channels, no columns are the input's own, and it is simply silenced.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -97,7 +98,8 @@ def _own_columns(branch: Branch, trial: Recording) -> dict[str, list[int]]:
     if branch.width % len(names):
         return {}
     shares = np.arange(branch.width).reshape(len(names), -1)
-    probe = branch.intake.run(trial)[: round(_PROBE_SECONDS * branch.intake.rate)]
+    samples = branch.intake.run(trial)
+    probe = samples[len(samples) // 2 :][: round(_PROBE_SECONDS * branch.intake.rate)]
     usual = branch.filter.step(probe, None)[0]
     for channel, own in enumerate(shares):
         changed = probe.copy()
