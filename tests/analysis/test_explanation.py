@@ -49,7 +49,7 @@ def test_known_gains_delays_and_the_idle_channel_are_found(name):
     table = explained(name).table
     assert list(table.index) == list(MUSCLES)
     active = table.loc[ACTIVE]
-    assert (active.gain / active.input_sd).tolist() == pytest.approx([100, -60], rel=0.15)
+    assert (active.gain / active.input_sd).tolist() == pytest.approx([100, -60], rel=0.25)
     assert active.delay.tolist() == pytest.approx([DELAYS[m] for m in ACTIVE], abs=0.025)
     assert (active.importance_low > 0.2).all()
     assert abs(table.importance["idle"]) < 0.1

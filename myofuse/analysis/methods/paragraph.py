@@ -110,7 +110,8 @@ def _adaptation(model: Model) -> Iterator[str]:
         return
     yield "The model was then adapted to a calibration recording"
     # The first note of an estimator that refits itself says on which data, and with what result.
-    yield from (note.rstrip(".") for note in getattr(model.estimator, "notes", ())[:1])
+    for note in getattr(model.estimator, "notes", ())[:1]:
+        yield " ".join(note.split()).rstrip(".")
     if correction is None:
         return
     for name, source, gain, _ in correction.routes:
