@@ -61,7 +61,8 @@ class FrameMoments:
 
         if state is None:
             state = 0, np.zeros((6 + 2 * self.bands + 2 * len(self.sos), x.shape[1]))
-        seen, memory = state[0], state[1].copy()
+        seen = state[0]
+        memory = state[1].copy()
         due = due_samples(seen, len(x), self.input_rate, self.rate)
         frames = frame_moments(np.ascontiguousarray(x, dtype=float), due, *self._options, memory)
         return frames, (seen + len(x), memory)

@@ -97,7 +97,8 @@ class HealthCheck:
         from myofuse.filters._health_kernels import examine
 
         seen, filtering, memory = state or (0, None, np.zeros((x.shape[1], 8)))
-        x, memory = np.ascontiguousarray(x, dtype=float), memory.copy()
+        x = np.ascontiguousarray(x, dtype=float)
+        memory = memory.copy()
         powers, filtering = self.powers.step(x, filtering)
         due = due_samples(seen, len(x), self.powers.input_rate, self.rate)
         powers = np.ascontiguousarray(powers.reshape(len(due), x.shape[1], 3))

@@ -29,7 +29,8 @@ class Whitener:
 
     def step(self, x: Array, state: State) -> tuple[Array, State]:
         """Filter a chunk of shape (n, channels)."""
-        order, channels = len(self.taps) - 1, self.taps.shape[1]
+        order = len(self.taps) - 1
+        channels = self.taps.shape[1]
         x = as_chunk(x, channels)
         padded = np.vstack([np.zeros((order, channels)) if state is None else state, x])
         y = [np.convolve(padded[:, i], self.taps[:, i], "valid") for i in range(channels)]

@@ -88,7 +88,8 @@ class Sensors:
         A fusion rule is not refitted; its members are.
         """
         if isinstance(family, _Fusing):
-            members, fused = family._members(self), self.identify(family)
+            members = family._members(self)
+            fused = self.identify(family)
             assert members.held_out is not None
             assert isinstance(fused, FusedModel)
             return [as_estimate(fused.rule, run(fused.rule, e), len(e)) for e in members.held_out()]
@@ -128,7 +129,8 @@ class _Fusing(NamedOptions):
     def _fuse(self, sensors: Sensors) -> FusedModel:
         """Do as `fit` does, for sensors that have names and may have several columns each."""
         members = self._members(sensors)
-        residuals, y = np.vstack(members.residuals()), np.concatenate(members.targets)
+        residuals = np.vstack(members.residuals())
+        y = np.concatenate(members.targets)
         errors = np.sqrt(np.nanmean(residuals**2, axis=0)) / np.nanstd(y)
         rule = self.fusion.fit(members)
         require_block(self.fusion, rule)

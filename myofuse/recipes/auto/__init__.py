@@ -1,5 +1,6 @@
 """The ``auto`` recipe.
 
-Start at `recipe`, which runs the steps: `sensing` measures and watches the channels, `imputation`
-stands in for failed ones, and `selection` fits the candidates. The result is the `pool`.
+Start at `recipe`, which runs the steps: `sensing` measures and watches the channels, `fatigue`
+corrects a slowed spectrum, `imputation` stands in for failed channels, and `selection` fits the
+candidates. The result is the `pool`.
 """

@@ -44,7 +44,8 @@ def fit_gyro_stage(
     axes: Sequence[int], examples: Examples, measures: Sequence[Array], estimates: list[Array]
 ) -> tuple[GyroStage | None, list[Array]]:
     """Return a stage for one target and the `estimates` after it, or None and them as they were."""
-    gyro, rate = examples.only(axes).inputs, examples.rate
+    gyro = examples.only(axes).inputs
+    rate = examples.rate
     try:
         joint_rate = JointRate().fit(gyro, examples.targets, rate=rate)
     except InvalidValueError:  # a target measured too sparsely has no rate to match

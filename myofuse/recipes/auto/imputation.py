@@ -16,7 +16,8 @@ _TIME_CONSTANTS = (0.04, 0.25)
 _COMPACT_TIME_CONSTANT = 0.06
 _PENALTY = 0.05
 _PATTERNS_KEPT = 16
-_MOST_STATES, _RANK = 200, 96
+_MOST_STATES = 200
+_RANK = 96
 
 
 @storable(
@@ -59,11 +60,13 @@ class Imputation:
             bank = FilterBank(compression, _TIME_CONSTANTS, 2, rate)
         states = np.vstack([run(bank, x) for x in trials])
         columns = np.nan_to_num(bank.compression(np.vstack(trials)))
-        covariance, cross = states.T @ states / len(states), states.T @ columns / len(states)
+        covariance = states.T @ states / len(states)
+        cross = states.T @ columns / len(states)
         if len(covariance) <= _MOST_STATES:
             return cls(bank, covariance.astype(np.float32), cross.astype(np.float32))
         variances, axes = np.linalg.eigh(covariance)
-        sizes, axes = np.sqrt(np.maximum(variances[-_RANK:], _PENALTY**2)), axes[:, -_RANK:]
+        sizes = np.sqrt(np.maximum(variances[-_RANK:], _PENALTY**2))
+        axes = axes[:, -_RANK:]
         return cls(
             bank,
             (axes * sizes).astype(np.float16),
@@ -103,7 +106,8 @@ class Imputation:
     def _regress(self, absent: Mask) -> Array:
         # With every column gone for a moment, their own recent past is all that is left.
         used = np.repeat(~absent | absent.all(), len(self.covariance) // len(absent))
-        covariance, cross = self.covariance.astype(float), self.cross.astype(float)
+        covariance = self.covariance.astype(float)
+        cross = self.cross.astype(float)
         if self.factored:
             covariance, cross = covariance @ covariance.T, covariance @ cross.T
         system = covariance[np.ix_(used, used)] + _PENALTY * np.eye(used.sum())

@@ -122,7 +122,8 @@ def step_members(
     members: Sequence[Member], measures: Array, filled: Array, state: State
 ) -> tuple[Array, State]:
     """Return the estimates of members that were kept, shape (members, n, targets)."""
-    estimates, states = [], list(state or [None] * len(members))
+    estimates = []
+    states = list(state or [None] * len(members))
     for i, member in enumerate(members):
         estimate, states[i] = member.step(measures, filled, states[i])
         estimates.append(estimate.ravel())

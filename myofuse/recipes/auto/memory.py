@@ -13,7 +13,8 @@ from myofuse.signals.storable import storable
 from myofuse.sysid.learned.filter_bank import Compression
 
 _MOST_VALUES = 160_000  # 80 s of eight channels, in 320 kB
-_FEWEST_SECONDS, _MOST_SECONDS = 15.0, 300.0
+_FEWEST_SECONDS = 15.0
+_MOST_SECONDS = 300.0
 _STRETCH_SECONDS = 10.0
 
 
@@ -58,7 +59,8 @@ class Memory:
         most = np.clip(
             _MOST_VALUES / inputs[0].shape[1], _FEWEST_SECONDS * rate, _MOST_SECONDS * rate
         )
-        stretch, edge = min(_STRETCH_SECONDS * rate, most / 6), float(np.finfo(np.float16).max)
+        stretch = min(_STRETCH_SECONDS * rate, most / 6)
+        edge = float(np.finfo(np.float16).max)
         halves = [self.compression(x).clip(-edge, edge).astype(np.float16) for x in inputs]
         room = max(most / 2, most - sum(map(len, self.targets)))
         new = _thinned(halves, targets, room, stretch)

@@ -123,7 +123,8 @@ class Auto:
     def _sense(
         self, data: TrainingData, envelopes: Sequence[str], left_out: Sequence[str]
     ) -> Prepared:
-        roles, rate = data.roles, self.rate
+        roles = data.roles
+        rate = self.rate
         raw = [name for name in roles.emg if name not in envelopes]
         slow = [name for name in raw if data.channels[name].rate < SLOWEST_RAW_EMG]
         low = min((data.channels[name].rate for name in slow), default=rate) / 10

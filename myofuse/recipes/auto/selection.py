@@ -175,7 +175,8 @@ def _weigh(
     candidates: Sequence[Candidate], fusion: HeldOutWeights, held_out: Array, y: Array
 ) -> Array:
     """Return the weights for one target. `held_out` has shape (frames, candidates)."""
-    held_out, y = held_out[np.isfinite(y)], y[np.isfinite(y)]
+    held_out = held_out[np.isfinite(y)]
+    y = y[np.isfinite(y)]
     discounted = y[:, None] + (held_out - y[:, None]) * [c.discount for c in candidates]
 
     def pooled(members: Mask) -> tuple[Array, float]:
@@ -189,13 +190,16 @@ def _weigh(
     for newcomer in np.eye(len(candidates), dtype=bool)[~members]:
         new_weights, new_error = pooled(members | newcomer)
         if new_error < (1 - _LEAST_GAIN) * error:
-            members, weights, error = members | newcomer, new_weights, new_error
+            members = members | newcomer
+            weights = new_weights
+            error = new_error
     return weights
 
 
 def _fit(candidate: Candidate, trials: TrainingSet, layout: MeasureLayout) -> tuple[Member, Array]:
     columns = tuple(map(int, layout.detailed if candidate.bands else layout.overall))
-    inputs, fitted = [x[:, columns] for x in trials.inputs], None
+    inputs = [x[:, columns] for x in trials.inputs]
+    fitted = None
     if candidate.filter is not None:
         fitted = candidate.filter.fit(inputs, rate=trials.rate)
         if fitted.rate != trials.rate:

@@ -108,7 +108,8 @@ def with_health_renewed(frontend: Frontend, recordings: Sequence[Recording]) -> 
     """Return a front end of `Sensing` blocks to which these recordings look healthy too."""
 
     def renewed(branch: Branch) -> Branch:
-        sensing, intake = branch.filter, branch.intake
+        sensing = branch.filter
+        intake = branch.intake
         if not isinstance(sensing, Sensing) or (old := sensing.health) is None:
             return branch
         raw = [intake.run(recording) for recording in recordings]
@@ -123,12 +124,12 @@ def _either(old: HealthCheck, new: HealthCheck) -> HealthCheck:
     """Return the more lenient limits of two checks, but the old for a channel that is now bad."""
     sound = (np.array(new.throughout) == 0)[:, None] & np.isfinite(new.limits[:, :1])
     # Among the limits, and among the far bounds, only one is a floor.
-    limits, far = np.maximum(old.limits, new.limits), np.maximum(old.far, new.far)
-    limits[:, 1], far[:, 0] = (
-        np.minimum(old.limits, new.limits)[:, 1],
-        np.minimum(old.far, new.far)[:, 0],
-    )
-    limits, far = np.where(sound, limits, old.limits), np.where(sound, far, old.far)
+    limits = np.maximum(old.limits, new.limits)
+    far = np.maximum(old.far, new.far)
+    limits[:, 1] = np.minimum(old.limits, new.limits)[:, 1]
+    far[:, 0] = np.minimum(old.far, new.far)[:, 0]
+    limits = np.where(sound, limits, old.limits)
+    far = np.where(sound, far, old.far)
     return replace(old, limits=limits, far=far, follows_scale=True)
 
 

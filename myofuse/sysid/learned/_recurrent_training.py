@@ -59,27 +59,35 @@ class Trainer:
         rng: np.random.Generator,
     ) -> Weights:
         """Return the weights after `steps` batches. `targets`, shape (n, outputs), may hold NaN."""
-        count, (units, outputs) = self.inputs[0].shape[1], start[2].shape
-        width, height = _multiple(count + 1, LANES), _multiple(outputs, ROWS)
+        count = self.inputs[0].shape[1]
+        (units, outputs) = start[2].shape
+        width = _multiple(count + 1, LANES)
+        height = _multiple(outputs, ROWS)
         edges = np.cumsum([0, *map(len, self.inputs)])
         span = min(self.span, int(np.diff(edges).max()))
-        x, y = _aligned(edges[-1] + span, width), np.full((edges[-1] + span, height), np.nan, "f4")
+        x = _aligned(edges[-1] + span, width)
+        y = np.full((edges[-1] + span, height), np.nan, "f4")
         # Rounded so, a change of unit gives the very same numbers, and so the same network.
-        x[: edges[-1], :count], x[:, count] = np.vstack(self.inputs).astype(np.float16), 1
+        x[: edges[-1], :count] = np.vstack(self.inputs).astype(np.float16)
+        x[:, count] = 1
         y[: edges[-1], :outputs] = np.vstack(targets).astype(np.float16)
 
         shapes = [(3 * units, width), (3 * units, units), (height, units), (1, height)]
-        (flat, weights), (flat_slopes, slopes) = _packed(shapes), _packed(shapes)
+        (flat, weights) = _packed(shapes)
+        (flat_slopes, slopes) = _packed(shapes)
         corners = [(3 * units, count + 1), shapes[1], (outputs, units), (1, outputs)]
         used = [a[:rows, :columns] for a, (rows, columns) in zip(weights, corners, strict=True)]
         for place, values in zip(used, start, strict=True):
             place[:] = values.T
 
         starts, firsts, stops = self._crops(np.isfinite(y).any(axis=1), edges, span, steps, rng)
-        jitter, shifts = _aligned(span * LANES + _JITTER_OFFSETS, width), _aligned(LANES, width)
+        jitter = _aligned(span * LANES + _JITTER_OFFSETS, width)
+        shifts = _aligned(LANES, width)
         jitter[:, :count] = self.noise * rng.standard_normal((len(jitter), count), np.float32)
-        tape, moments = _aligned(span + 1, 7 * units + height, LANES), _aligned(2, len(flat))
-        times, scale = np.arange(span)[:, None], 2 / (span * LANES * outputs)
+        tape = _aligned(span + 1, 7 * units + height, LANES)
+        moments = _aligned(2, len(flat))
+        times = np.arange(span)[:, None]
+        scale = 2 / (span * LANES * outputs)
         for i, first in enumerate(rng.integers(0, _JITTER_OFFSETS, steps)):
             counts = _single((times >= firsts[i]) & (times < stops[i]))
             shifts[:, :count] = rng.standard_normal((LANES, len(self.drift))) @ self.drift
@@ -105,7 +113,8 @@ class Trainer:
         """
         inside = rng.choice(np.flatnonzero(measured), (steps, LANES))
         trials = np.searchsorted(edges, inside, "right") - 1
-        begins, ends = edges[trials], edges[trials + 1]
+        begins = edges[trials]
+        ends = edges[trials + 1]
         starts = inside - rng.integers(0, span, inside.shape)
         starts = np.clip(starts, begins, np.maximum(ends - span, begins))
         return starts, np.where(starts == begins, 0, self.warm_up), ends - starts

@@ -128,7 +128,8 @@ class Laguerre(SelfValidating):
         low, high = np.quantile(linear, [0.02, 0.98])
         knots = np.linspace(low, high, self.knots)
         hats = np.column_stack([np.interp(linear, knots, unit) for unit in np.eye(len(knots))])
-        held_out, shortfall = linear.copy(), y - linear
+        held_out = linear.copy()
+        shortfall = y - linear
         for train, test in examples.splits:
             held_out[test] += hats[test] @ _bends(hats[train], shortfall[train])
         return knots, _bends(hats, shortfall), held_out

@@ -49,14 +49,21 @@ def fit_ridge(features: Array, examples: Examples) -> Ridge:
     A few folds cannot single out the best penalty, so the solutions for all are averaged, with
     weights that fall steeply with the held-out error.
     """
-    centre, level = features.mean(axis=0), examples.columns.mean(axis=0)
-    x, y = features - centre, examples.columns - level
-    gram, moment = x.T @ x, x.T @ y
+    centre = features.mean(axis=0)
+    level = examples.columns.mean(axis=0)
+    x = features - centre
+    y = examples.columns - level
+    gram = x.T @ x
+    moment = x.T @ y
     penalties = _PENALTIES * (np.trace(gram) / len(y) or 1.0)
-    errors, folds, limits = np.zeros((len(penalties), y.shape[1])), [], target_limits(y)
+    errors = np.zeros((len(penalties), y.shape[1]))
+    folds = []
+    limits = target_limits(y)
     for train, test in examples.splits:
-        left_out, count = x[~train], train.sum()
-        mean, mean_y = -left_out.sum(axis=0) / count, y[train].mean(axis=0)
+        left_out = x[~train]
+        count = train.sum()
+        mean = -left_out.sum(axis=0) / count
+        mean_y = y[train].mean(axis=0)
         covariance = (gram - left_out.T @ left_out) / count - np.outer(mean, mean)
         cross = (moment - left_out.T @ y[~train]) / count - np.outer(mean, mean_y)
         path = _path(covariance, cross, penalties)[0]

@@ -1,4 +1,4 @@
-"""A hidden Markov model whose states are the moments of the training trials."""
+"""A hidden Markov model whose states are the samples of the training trials."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,7 +20,8 @@ _JUMPS_A_SECOND = 0.005
 _SMOOTHING_SECONDS = 0.03
 _RUN_IN_SECONDS = 1.0
 _SEGMENTS = 10
-_BLOCK_ROWS, _FEW_ROWS = 16, 4
+_BLOCK_ROWS = 16
+_FEW_ROWS = 4
 
 
 @storable(
@@ -35,13 +36,13 @@ class TrajectoryModel(ModelBase):
     ----------
     bank : FilterBank
         Smooths the inputs into the pattern that is compared.
-    patterns : ndarray, shape (moments, columns)
-    values : ndarray, shape (moments,)
-        The target at each stored moment.
+    patterns : ndarray, shape (samples, columns)
+    values : ndarray, shape (samples,)
+        The target at each stored sample.
     sharpness : float
         A sample's log-likelihood is −sharpness times its squared distance from a pattern.
     hop, jump : float
-        The chances, a sample, of moving to a moment with a like target, and to any moment.
+        The chances, a sample, of moving to a stored sample with a like target, and to any.
     """
 
     bank: FilterBank
@@ -63,7 +64,7 @@ class TrajectoryModel(ModelBase):
 
     @property
     def n_parameters(self) -> float:
-        """The number of stored moments."""
+        """The number of stored samples."""
         return len(self.values)
 
     def step(self, u: Array, state: State, /) -> tuple[Array, State]:
@@ -78,7 +79,8 @@ class TrajectoryModel(ModelBase):
     def _moves(self) -> tuple[NDArray[np.uint8], Array, float]:
         """Each moment's level, and the chances of a hop and of a jump to one moment."""
         height = _main_direction(self.values)
-        span, spread = np.ptp(height) or 1.0, height.std() or 1.0
+        span = np.ptp(height) or 1.0
+        spread = height.std() or 1.0
         levels = np.rint((height - height.min()) / span * (_LEVELS - 1))
         heights = np.linspace(0, span / spread, _LEVELS)
         near = np.exp(-0.5 * ((heights[:, None] - heights) / _HOP_WIDTH) ** 2)
@@ -106,14 +108,17 @@ class TrajectoryModel(ModelBase):
     def _follow(self, seen: Array, absent: Mask | None, belief: State) -> tuple[Array, State]:
         from myofuse.sysid.learned._filter_bank_kernels import follow, match
 
-        belief, (patterns, squares) = self._uniform if belief is None else belief, self._terms
+        belief = self._uniform if belief is None else belief
+        (patterns, squares) = self._terms
         if len(seen) < _FEW_ROWS and absent is None and self._compact is not None:
             fits = match(seen, self._compact, squares, self.sharpness)
             belief = follow(fits, *self._moves, belief)
             return fits @ self.values, belief
-        absent, estimates = np.zeros(seen.shape, dtype=bool) if absent is None else absent, []
+        absent = np.zeros(seen.shape, dtype=bool) if absent is None else absent
+        estimates = []
         for first in range(0, len(seen), _BLOCK_ROWS):
-            x, gaps = seen[first : first + _BLOCK_ROWS], absent[first : first + _BLOCK_ROWS]
+            x = seen[first : first + _BLOCK_ROWS]
+            gaps = absent[first : first + _BLOCK_ROWS]
             fits = (2 * self.sharpness * x * ~gaps) @ patterns
             fits -= self.sharpness * squares
             if (lacking := gaps.any(axis=0)).any():
@@ -124,8 +129,8 @@ class TrajectoryModel(ModelBase):
 
     def __str__(self) -> str:
         return (
-            f"{self.bank}\ny = the mean target over {len(self.values)} stored moments, each "
-            "weighted by how well the way to it matches the way that x has come"
+            f"{self.bank}\ny = a mean of the target at {len(self.values)} training samples, with "
+            "more weight on those whose recent past is like that of x"
         )
 
 
@@ -135,7 +140,7 @@ class Trajectory(SelfValidating):
     """Follows the inputs along the training trials, at a varying speed, and reads off the target.
 
     Each training sample is a state of a hidden Markov model. It stays, or leads to one of the
-    next two, or hops to any moment at which the target was much the same. The forward algorithm
+    next two, or hops to any sample at which the target was much the same. The forward algorithm
     (Rabiner 1989, Proc. IEEE 77) gives the mean target, causally. This suits movements that
     repeat, such as walking. It never leaves the range of the training target.
 
@@ -173,7 +178,8 @@ class Trajectory(SelfValidating):
         patterns = examples.measured(
             scipy.ndimage.gaussian_filter1d(x, 0.02 * rate, axis=0) for x in trials
         )
-        kept, patterns = self._kept(len(patterns)), patterns.astype(np.float16)
+        kept = self._kept(len(patterns))
+        patterns = patterns.astype(np.float16)
         sharpness = self.trust / rate / (examples.measured(trials).var(axis=0).sum() or 1.0)
         chances = (self.hops / rate, _JUMPS_A_SECOND / rate)
         model = TrajectoryModel(bank, patterns[kept], examples.y[kept], sharpness, *chances)
