@@ -60,7 +60,7 @@ class Trainer:
     ) -> Weights:
         """Return the weights after `steps` batches. `targets`, shape (n, outputs), may hold NaN."""
         count = self.inputs[0].shape[1]
-        (units, outputs) = start[2].shape
+        units, outputs = start[2].shape
         width = _multiple(count + 1, LANES)
         height = _multiple(outputs, ROWS)
         edges = np.cumsum([0, *map(len, self.inputs)])
@@ -73,8 +73,8 @@ class Trainer:
         y[: edges[-1], :outputs] = np.vstack(targets).astype(np.float16)
 
         shapes = [(3 * units, width), (3 * units, units), (height, units), (1, height)]
-        (flat, weights) = _packed(shapes)
-        (flat_slopes, slopes) = _packed(shapes)
+        flat, weights = _packed(shapes)
+        flat_slopes, slopes = _packed(shapes)
         corners = [(3 * units, count + 1), shapes[1], (outputs, units), (1, outputs)]
         used = [a[:rows, :columns] for a, (rows, columns) in zip(weights, corners, strict=True)]
         for place, values in zip(used, start, strict=True):

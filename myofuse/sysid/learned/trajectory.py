@@ -109,7 +109,7 @@ class TrajectoryModel(ModelBase):
         from myofuse.sysid.learned._filter_bank_kernels import follow, match
 
         belief = self._uniform if belief is None else belief
-        (patterns, squares) = self._terms
+        patterns, squares = self._terms
         if len(seen) < _FEW_ROWS and absent is None and self._compact is not None:
             fits = match(seen, self._compact, squares, self.sharpness)
             belief = follow(fits, *self._moves, belief)
