@@ -56,7 +56,8 @@ class Auto:
         Of the estimates, in Hz.
     compact : bool
         If True, a failed channel is estimated from one running mean of each of the other
-        channels' amplitudes, in place of four. That fits the memory of a small chip.
+        channels' amplitudes, in place of four, and a trial's first frame is not repeated to settle
+        the models. That suits the memory and the speed of a small chip.
     """
 
     candidates: tuple[Candidate, ...] = CANDIDATES
@@ -99,7 +100,7 @@ class Auto:
             without=errors_without(trials, layout.overall),
             left_out=left_out,
             memory=Memory.of(filled, trials.by_trial(trials.y), self.rate),
-            lead=round(_LEAD_SECONDS * self.rate),
+            lead=0 if self.compact else round(_LEAD_SECONDS * self.rate),
             fatigue=fatigue,
             levels=fit_levels(filled, trials.y, layout.overall, self.rate),
             **calibrate_pool(members, held_out, trials.limits, trials, measures, axes),
