@@ -96,7 +96,7 @@ def printable(text: object) -> str:
 
 def echo(text: object, *, err: bool = False) -> None:
     """Print text that the terminal cannot take for a command. Every subcommand prints by this."""
-    typer.echo(printable(text), err=err)
+    typer.echo(printable(text), err=err)  # noqa: TID251
 
 
 def print_any_letter() -> None:
