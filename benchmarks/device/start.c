@@ -1,4 +1,4 @@
-/* The least that starts a program on the board: a stack, and the floating-point unit switched on. */
+/* The least that starts a program on the board: a stack, and the floating-point unit. */
 
 #include <stdint.h>
 

@@ -16,13 +16,14 @@ from myofuse.model.model import Model
 from myofuse.model.monitor.correction import Correction
 from myofuse.model.shaping import Shaping
 from myofuse.signals.arrays import Array
-from myofuse.signals.errors import MyofuseWarning
+from myofuse.signals.errors import InvalidValueError, MyofuseWarning
 from myofuse.signals.rates import Hold
 from myofuse.sysid.protocol import ModelBase
 
 _TRIAL_SECONDS = 1.5
 _FEWEST_FRAMES = 75
 _PLANT_SAMPLES = 200
+_RUNAWAY = 1e4  # growth over the second half of those, which a chain of integrators stays under
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +140,14 @@ def plant_design(model: ModelBase) -> Design:
         u = np.column_stack(list(chunks.values()))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MyofuseWarning)  # it may diverge, and so must the C
-            return model.step(u, None)[0].reshape(len(u), outputs)
+            y = model.step(u, None)[0].reshape(len(u), outputs)
+        early = np.ptp(y[: len(y) // 2], axis=0)
+        if ((np.ptp(y, axis=0) > _RUNAWAY * early) & (early > 0)).any():
+            raise InvalidValueError(
+                "Cannot export an unstable model: the C is its free run, which grows without "
+                "bound. Use its coefficients in a controller or an observer of your own."
+            )
+        return y
 
     return Design(
         title=f"the free run of a {type(model).__name__}",

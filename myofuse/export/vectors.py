@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from myofuse.export.code import Code
 from myofuse.export.design import Design
-from myofuse.signals.arrays import Array
 from myofuse.signals.errors import InvalidValueError
 
 TOLERANCE = 0.005
@@ -17,6 +16,7 @@ TOLERANCE = 0.005
 _LOST = -128
 _CODES_A_SIZE = 24  # so that 8 bits reach five times an input's typical size
 _DROPOUT = (0.5, 0.65)  # of the first input, as shares of the trial
+_ROUNDING = float(np.finfo(np.float32).eps)
 _LARGEST_SAMPLE = 1e12  # a thousandth of what intake.h takes for lost
 
 
@@ -30,7 +30,8 @@ def write_vectors(code: Code, design: Design) -> dict[str, object]:
         codes[0][start:stop] = _LOST
     levels = np.array([channel.level for channel in design.inputs])
     steps = design.sizes / _CODES_A_SIZE
-    _require_single_precision(design, levels)
+    for channel, size in zip(design.inputs, design.sizes, strict=True):
+        _require_single_precision(channel.name, channel.level, size)
 
     chunks = {
         channel.name: np.where(own == _LOST, np.nan, level + step * own)
@@ -39,6 +40,10 @@ def write_vectors(code: Code, design: Design) -> dict[str, object]:
     expected = design.reference(chunks)
     estimates = np.ma.masked_invalid(expected[:, : len(design.targets)])
     spreads = np.maximum(design.spreads, estimates.std(axis=0).filled(0))
+    middles = estimates.mean(axis=0).filled(0)
+    for target, middle, spread in zip(design.targets, middles, spreads, strict=True):
+        _require_single_precision(target, middle, spread)
+    tolerances = TOLERANCE * spreads + 4 * _ROUNDING * np.abs(middles)
     groups = [np.column_stack([codes[i] for i in inputs]) for inputs in design.groups.values()]
     return {
         "frames": len(expected),
@@ -48,7 +53,7 @@ def write_vectors(code: Code, design: Design) -> dict[str, object]:
             "lengths": code.array("int32_t", "lengths", [len(group) for group in groups]),
             "levels": code.array("float", "levels", levels),
             "steps": code.array("float", "steps", steps),
-            "tolerances": code.array("float", "tolerances", TOLERANCE * spreads),
+            "tolerances": code.array("float", "tolerances", tolerances),
             "expected": code.array("float", "expected", expected),
         },
     }
@@ -62,11 +67,10 @@ def _simulated(count: int, rng: np.random.Generator) -> NDArray[np.int8]:
     return np.asarray(codes.clip(-127, 127), np.int8)
 
 
-def _require_single_precision(design: Design, levels: Array) -> None:
-    for channel, level, size in zip(design.inputs, np.abs(levels), design.sizes, strict=True):
-        if level + size > _LARGEST_SAMPLE or np.spacing(np.float32(level)) > TOLERANCE * size > 0:
-            raise InvalidValueError(
-                f"Cannot export this model: the input {channel.name!r} varies by {size:.3g} around "
-                f"{channel.level:.3g}, which single precision cannot follow. Take off its offset "
-                "or change its unit, and fit again."
-            )
+def _require_single_precision(name: str, level: float, size: float) -> None:
+    """Refuse a signal that typically strays from `level` by `size`, if a float cannot follow it."""
+    if abs(level) + size > _LARGEST_SAMPLE or _ROUNDING * abs(level) > TOLERANCE * size > 0:
+        raise InvalidValueError(
+            f"Cannot export this model: {name!r} varies by {size:.3g} around {level:.3g}, which "
+            "single precision cannot follow. Take off its offset or change its unit, and fit again."
+        )

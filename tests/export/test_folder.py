@@ -54,6 +54,8 @@ class Doubled(sysid.LinearModel):
         ),
         (lambda: Doubled(b=([1],), f=([1],), nk=(0,)), "no C for Doubled"),
         (lambda: sysid.LinearModel(b=([1e50],), f=([1],), nk=(0,)), "single precision"),
+        (lambda: sysid.LinearModel(b=([1],), f=([1, -1.5],), nk=(1,)), "unstable"),
+        (lambda: sysid.LinearModel(b=([1],), f=([1],), nk=(0,), offset=1e7), "'y1' varies by"),
         (lambda: ARX, "what fit or load returns"),
     ],
 )

@@ -143,7 +143,7 @@ static inline float mf_dot(int count, const float *a, const float *b)
 {
     float total = 0.0f;
     for (; count >= 4; count -= 4, a += 4, b += 4) {
-        total += a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3];
+        total = total + a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3];
     }
     for (; count > 0; count--, a++, b++) {
         total += a[0] * b[0];

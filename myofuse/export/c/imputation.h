@@ -47,13 +47,18 @@ static inline int mf_imputation_list(const mf_imputation *model, const bool *abs
     return count;
 }
 
-/* Row i of a symmetric matrix, at the listed columns, times `values`. */
+/* Row i of a symmetric matrix, at the rising listed columns, times `values`. */
 static inline float mf_imputation_row(const float *triangle, int i, int count, const int32_t *list,
                                       const float *values)
 {
+    const float *row = triangle + mf_triangle_size(i);
     float total = 0.0f;
-    for (int k = 0; k < count; k++) {
-        total += triangle[mf_triangle_at(i, (int)list[k])] * values[k];
+    int k = 0;
+    for (; k < count && list[k] <= i; k++) {
+        total += row[list[k]] * values[k];
+    }
+    for (; k < count; k++) {
+        total += triangle[mf_triangle_size((int)list[k]) + i] * values[k];
     }
     return total;
 }
@@ -63,7 +68,7 @@ static inline void mf_imputation_factor(const float *triangle, int count, const 
 {
     float *entry = factor;
     for (int i = 0; i < count; i++) {
-        const float *row = triangle + mf_triangle_at((int)list[i], 0);
+        const float *row = triangle + mf_triangle_size((int)list[i]);
         for (int j = 0; j <= i; j++) {
             *entry++ = row[list[j]];
         }

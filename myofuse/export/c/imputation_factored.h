@@ -20,7 +20,7 @@ typedef struct {
 static inline void mf_factored_imputation_factor(const mf_factored_imputation *model,
                                                  const bool *absent, bool use_all, float *factor)
 {
-    mf_copy(mf_triangle_at(model->rank, 0), model->gram, factor);
+    mf_copy(mf_triangle_size(model->rank), model->gram, factor);
     for (int s = 0; s < model->compression->count * model->depth; s++) {
         if (use_all || !absent[s / model->depth]) {
             continue;

@@ -21,8 +21,8 @@ static inline float mf_kernel_distance(int count, const float *a, const float *b
 {
     float total = 0.0f;
     for (; count >= 4; count -= 4, a += 4, b += 4) {
-        total += mf_square(a[0] - b[0]) + mf_square(a[1] - b[1]) + mf_square(a[2] - b[2]) +
-                 mf_square(a[3] - b[3]);
+        total = total + mf_square(a[0] - b[0]) + mf_square(a[1] - b[1]) + mf_square(a[2] - b[2]) +
+                mf_square(a[3] - b[3]);
     }
     for (; count > 0; count--, a++, b++) {
         total += mf_square(a[0] - b[0]);

@@ -18,7 +18,8 @@ typedef struct {
 } mf_section;
 
 /* Passes one value a channel through `count` sections, and returns where the results are: in
- * `outputs`, or without sections in `inputs`. Those may be one array. delays: [count][channels][2] */
+ * `outputs`, or without sections in `inputs`. Those may be one array.
+ * delays: [count][channels][2] */
 static inline const float *mf_sections_run(const mf_section *sections, int count, int channels,
                                            float *delays, const float *inputs, float *outputs)
 {
