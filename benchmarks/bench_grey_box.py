@@ -21,7 +21,7 @@ GUESS = {"mass": 50.0, "viscous": 100.0, "coulomb": 10.0, "offset": -1.0}
 
 def stage(x, u, p):
     friction = p.viscous * x[1] + p.coulomb * math.tanh(x[1] / 0.001)
-    return np.array([x[1], (u[0] - friction - p.offset) / p.mass])
+    return x[1], (u[0] - friction - p.offset) / p.mass
 
 
 def by_scipy(u, y, start):

@@ -48,18 +48,21 @@ def plot_fits(comparison: FitComparison, *, ax: Panels = None) -> list[Axes]:
         raise InvalidTypeError(
             f"plot_fits draws the result of compare_fits, not a {type(comparison).__name__}."
         )
-    (count, outputs), fits = comparison.measured.shape, comparison.fit
+    (count, outputs) = comparison.measured.shape
+    fits = comparison.fit
     axes = panels(ax, outputs, height=1 + 2.4 * outputs)
     time = np.arange(count) / (comparison.rate or 1)
     for column, (each, y) in enumerate(zip(axes, comparison.measured.T, strict=True)):
         each.plot(time, y, color=GREY, linewidth=2.5, label="Measured")
         for index, (name, estimate) in enumerate(comparison.estimates.items()):
-            fit, shown = fits[name][column], estimate[:, column].clip(-1e100, 1e100)
+            fit = fits[name][column]
+            shown = estimate[:, column].clip(-1e100, 1e100)
             label = f"{shortened(name)}: {f'{fit:.1f} %' if fit > -1e4 else 'diverges'}"
             each.plot(time, shown, linewidth=1, label=label, **line_style(index))
         if comparison.skipped:
             each.axvspan(0, time[comparison.skipped], color=GREY, alpha=0.2, linewidth=0)
-        low, high = np.nanmin(y), np.nanmax(y)  # a model that runs away must not set the scale
+        low = np.nanmin(y)
+        high = np.nanmax(y)
         least, most = each.get_ylim()
         span = (high - low) / 2
         each.set(xlim=(0, time[-1]), ylim=(max(least, low - span), min(most, high + span)))

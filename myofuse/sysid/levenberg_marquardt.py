@@ -12,7 +12,8 @@ from myofuse.signals.arrays import Array
 from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.storable import storable
 
-_LEAST_DAMPING, _MOST_DAMPING = 1e-15, 1e12  # beside a curvature that is scaled to 1
+_LEAST_DAMPING = 1e-15
+_MOST_DAMPING = 1e12
 _UNDAMPED = 1e-7
 _EXPLANATIONS = {
     "converged": "the cost stopped falling",
@@ -102,7 +103,8 @@ def levenberg_marquardt(
     current = cost(parameters)
     if not math.isfinite(current):
         raise InvalidValueError(f"The search cannot start where the cost is {current}.")
-    scale, small_steps = np.zeros(len(parameters)), 0
+    scale = np.zeros(len(parameters))
+    small_steps = 0
     for done in range(max_iterations):
         curvature, descent = normal_equations(parameters)
         diagonal = curvature.diagonal()
@@ -111,7 +113,8 @@ def levenberg_marquardt(
         if bounds is not None:
             free = np.where(descent > 0, parameters < bounds[1], parameters > bounds[0])
             if not free.all():
-                curvature, descent = curvature * np.outer(free, free), descent * free
+                curvature = curvature * np.outer(free, free)
+                descent = descent * free
         found = _descend(cost, parameters, current, curvature, descent, scale, damping, bounds)
         if found is None:
             return Minimum(parameters, current, Termination("stalled", done))
@@ -147,11 +150,13 @@ def _descend(
             if not promised > 1e-15 * current:
                 return None
             candidate = _held(parameters + step, bounds)
-            if (lower := cost(candidate)) < current:
+            lower = cost(candidate)
+            if lower < current:
                 agreement = min((current - lower) / promised, 1.0)
                 easing = max(0.1, 1 - (2 * agreement - 1) ** 3)
                 return candidate, lower, max(damping * easing, _LEAST_DAMPING)
-        damping, growth = damping * growth, 2 * growth
+        damping = damping * growth
+        growth = 2 * growth
     return None
 
 

@@ -66,7 +66,8 @@ class ARX(LinearFamily):
         a, b, constant = equation_error(
             stack.u, stack.y, na, structure, weights, precise=not stack.priors
         )
-        if stack.priors and (stable := stabilised(a, stack.radius)) is not a:
+        stable = stabilised(a, stack.radius) if stack.priors else a
+        if stable is not a:
             # The old numerators do not suit the moved poles.
             fit = PoleSearch(stack, structure, estimate_states=True).at([stable] * len(b))
             fit = replace(fit, bounds=moved_poles(stack, a))

@@ -74,7 +74,8 @@ class ContinuousModel:
         for i, delay in enumerate(self.delays):
             name = f"G{i + 1}" if len(self.delays) > 1 else "G"
             wait = f" exp(-{delay:.6g} s)" if delay else ""
-            top, bottom = _in_s(self.numerators[i]), _in_s(self.denominators[i])
+            top = _in_s(self.numerators[i])
+            bottom = _in_s(self.denominators[i])
             lines.append(f"{name}(s) = ({top}) / ({bottom}){wait}")
         return "\n".join(lines)
 
@@ -84,9 +85,13 @@ def to_continuous(
 ) -> ContinuousModel:
     """Return the continuous-time form of the paths ``B / F`` with the delays `nk`."""
     convert = _undo_hold if one_of("method", method, ("zoh", "tustin")) == "zoh" else _bilinear
-    hertz, numerators, denominators, delays = rate or 1.0, [], [], []
+    hertz = rate or 1.0
+    numerators = []
+    denominators = []
+    delays = []
     for top, bottom, delay in zip(b, f, nk, strict=True):
-        top, bottom = np.trim_zeros(top, "b"), np.trim_zeros(bottom, "b")
+        top = np.trim_zeros(top, "b")
+        bottom = np.trim_zeros(bottom, "b")
         held = min(delay, 1) if len(top) < len(bottom) else 0
         size = max(held + len(top), len(bottom))
         top = np.pad(top, (held, size - held - len(top)))
@@ -104,7 +109,8 @@ def _undo_hold(b: Array, f: Array) -> tuple[Array, Array]:
     if len(f) == 1:
         return b, f
     poles = np.roots(f)
-    if len(bad := poles[(poles.imag == 0) & (poles.real <= 0)]):
+    bad = poles[(poles.imag == 0) & (poles.real <= 0)]
+    if len(bad):
         cause = " (from more zeros than poles)" if bad[0] == 0 else ""
         raise InvalidValueError(
             f"No continuous system behind a hold has the pole {bad[0].real:.4g}{cause}. "
@@ -112,7 +118,8 @@ def _undo_hold(b: Array, f: Array) -> tuple[Array, Array]:
         )
     # In powers of z − 1, poles that crowd against 1 stay apart.
     top, bottom = (_substituted(each, Polynomial([1, 1]), Polynomial([1])) for each in (b, f))
-    order, through = len(f) - 1, b[0]
+    order = len(f) - 1
+    through = b[0]
     step, (scales, _) = scipy.linalg.matrix_balance(
         scipy.linalg.companion(bottom), permute=False, separate=True
     )

@@ -33,6 +33,8 @@ SHARING_POLES = ("ARX", "RecursiveARX", "ARMAX", "N4SID")
 class LinearModel(ModelBase):
     """``y(t) = offset + sum over inputs of B(q) / F(q) u(t - nk)``, in the data's own units.
 
+    `OE.fit` and the `fit` of the other linear families return it.
+
     Parameters
     ----------
     b, f : tuple of array_like
@@ -98,8 +100,9 @@ class LinearModel(ModelBase):
         if self.rate is not None:
             positive("rate", self.rate)
         for name in ("rest", "input_offset"):
-            if (given := getattr(self, name)) is not None:
-                object.__setattr__(self, name, levels := as_vector(given, name))
+            if getattr(self, name) is not None:
+                levels = as_vector(getattr(self, name), name)
+                object.__setattr__(self, name, levels)
                 if len(levels) != len(self.b):
                     raise InvalidValueError(
                         f"{name} has {len(levels)} levels for {len(self.b)} input(s)."
@@ -169,7 +172,8 @@ class LinearModel(ModelBase):
         filters = []
         for b, f, nk in zip(self.b, self.f, self.nk, strict=True):
             numerator, denominator = np.zeros((2, max(nk + len(b), len(f), 2)))
-            numerator[nk : nk + len(b)], denominator[: len(f)] = b, f
+            numerator[nk : nk + len(b)] = b
+            denominator[: len(f)] = f
             filters.append((numerator, denominator))
         return filters
 
@@ -186,7 +190,8 @@ class LinearModel(ModelBase):
         """Return the estimate, shape (n,), for the next chunk, shape (n, inputs), and the state."""
         u = as_chunk(u, self.n_inputs)
         origin, before = state or self._start(u)
-        y, after = np.full(len(u), self._level(origin)), []
+        y = np.full(len(u), self._level(origin))
+        after = []
         for (b, f), x, delays in zip(self._filters, (u - origin).T, before, strict=True):
             change, carried = scipy.signal.lfilter(b, f, x, zi=delays)
             y += change
@@ -197,7 +202,8 @@ class LinearModel(ModelBase):
         return self.step(u, self._settled_on(np.zeros(self.n_inputs)))[0]
 
     def _from_outputs(self, u: Array, first: Array) -> Array:
-        free, transients = self.step(u, None)[0], self._transients(len(u))
+        free = self.step(u, None)[0]
+        transients = self._transients(len(u))
         return np.asarray(free + linear_state(transients, first - free[: len(first)]) @ transients)
 
     def _transients(self, count: int) -> Array:
@@ -218,7 +224,8 @@ class LinearModel(ModelBase):
 
         if self.c is None or self.d is None:
             return self.simulate(u, initial=initial)
-        c, d = self.c.copy(), self.d.copy()
+        c = self.c.copy()
+        d = self.d.copy()
         if all(np.array_equal(f, d) for f in self.f):
             # As an equation in y, which stays bounded where the free run of an unstable F does not.
             zero = isinstance(initial, str)
@@ -227,7 +234,8 @@ class LinearModel(ModelBase):
             known = np.full(len(u), self._level(origin))
             drive = sum(scipy.signal.lfilter(b, 1, x) for (b, _), x in inputs)
         else:
-            known, drive = self._free_run(u, initial), np.zeros(len(u))
+            known = self._free_run(u, initial)
+            drive = np.zeros(len(u))
         one_step, errors = innovations(d, c, drive, y - known)
         # The errors of the last horizon − 1 samples are not known yet, so their effect comes off.
         unknown = scipy.signal.lfilter(c, d, scipy.signal.unit_impulse(min(horizon, len(u))))
@@ -240,7 +248,8 @@ class LinearModel(ModelBase):
         if frequencies is None:
             frequencies = np.geomspace(rate / 2000, rate / 2, 400)
         at = as_vector(np.atleast_1d(frequencies), "frequencies")
-        if (outside := at[~(np.abs(at) <= rate / 2 * (1 + 1e-12))]).size:
+        outside = at[~(np.abs(at) <= rate / 2 * (1 + 1e-12))]
+        if outside.size:
             unit = "Hz" if self.rate else "cycles a sample, as the model has no rate"
             raise InvalidValueError(
                 f"The frequency {outside[0]:g} is past the Nyquist frequency, {rate / 2:g} {unit}."
@@ -304,7 +313,8 @@ class LinearModel(ModelBase):
     def equations(self, source: str = "u", result: str = "y") -> list[str]:
         """Return the model as lines of text, with these names for its input and output."""
         tags = [str(i + 1) for i in range(self.n_inputs)] if self.n_inputs > 1 else [""]
-        terms, lines = [], []
+        terms = []
+        lines = []
         for tag, b, f, nk, own in zip(
             tags, self.b, self.f, self.nk, self._input_offset, strict=True
         ):

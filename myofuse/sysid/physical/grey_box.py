@@ -42,7 +42,7 @@ from myofuse.sysid.physical.parameters import (
 from myofuse.sysid.protocol import IN_RECIPE
 from myofuse.sysid.uncertainty import ParameterUncertainty
 
-_MOST_SUBSTEPS = 64
+_SUBSTEPS = (1, 2, 4, 8, 16, 32, 64)
 _INTEGRATION_ERROR = 0.02  # of the fit's own error
 _EXACT = 1e-3  # of an output's standard deviation: a smaller error counts as this
 
@@ -153,8 +153,8 @@ class GreyBox:
         intersample = self.intersample or ("linear" if IN_RECIPE.get() else "hold")
         search, guess = self._search(inputs, targets, positive("rate", rate), intersample == "hold")
         with one_blas_thread():
-            search = self._finite_at(search, guess)
-            found = search.minimise(guess, self.starts, self.max_iterations)
+            substeps = [self.substeps] if self.substeps else _SUBSTEPS
+            search, found = search.minimise(guess, self.starts, self.max_iterations, substeps)
             search, found = self._weighted(search, found)
             search, found = self._fine_enough(search, found)
             if self.estimate_initial_state is None:
@@ -239,22 +239,8 @@ class GreyBox:
             raise InvalidValueError("estimate_initial_state=False needs a whole initial_state.")
         limits = np.hstack([limits, np.where(estimated, [[-np.inf], [np.inf]], states)])
         require_samples(int(np.isfinite(joined).sum()), int(np.sum(limits[0] < limits[1])))
-        substeps = self.substeps or 1
-        search = GreySearch(equations, inputs, targets, rate, hold, limits, scales, substeps)
+        search = GreySearch(equations, inputs, targets, rate, hold, limits, scales)
         return search, np.concatenate([values, states])
-
-    def _finite_at(self, search: GreySearch, guess: Array) -> GreySearch:
-        """Return the search with enough substeps to run from the guess."""
-        while math.isinf(search.cost(search.estimate(guess))):
-            if self.substeps or search.substeps >= _MOST_SUBSTEPS:
-                raise InvalidValueError(
-                    f"With the first guess, the simulation is not finite at {search.substeps} "
-                    "step(s) a sample. The step is too coarse for the equation, or the equation is "
-                    "unstable or undefined there. Check its signs, parameters and initial_state, "
-                    "or raise substeps."
-                )
-            search = replace(search, substeps=2 * search.substeps)
-        return search
 
     def _weighted(self, search: GreySearch, found: Minimum) -> tuple[GreySearch, Minimum]:
         """Return the fit in which each of several outputs counts by 1 over its own error."""
@@ -265,17 +251,12 @@ class GreyBox:
         return search, found
 
     def _fine_enough(self, search: GreySearch, found: Minimum) -> tuple[GreySearch, Minimum]:
-        """Return the fit with the longest step that is precise enough, or warn that it is not."""
-        while not self.substeps and search.substeps > 1:  # only the guess may have needed them
-            coarser = replace(search, substeps=search.substeps // 2)
-            if not _integration_error(coarser, found) < _INTEGRATION_ERROR:
-                break
-            search = coarser
+        """Return the fit that half the step would hardly change, or warn that it would."""
         while True:
             share = _integration_error(search, found)
             if share < _INTEGRATION_ERROR:
                 return search, found
-            if self.substeps or search.substeps >= _MOST_SUBSTEPS or not math.isfinite(share):
+            if self.substeps or search.substeps >= _SUBSTEPS[-1] or not math.isfinite(share):
                 warn(
                     f"The step, {1 / (search.rate * search.substeps):.3g} s, is too coarse for the "
                     f"equation: halving it moves the estimate by {share:.0%} of its error, so the "
@@ -288,9 +269,9 @@ class GreyBox:
 
 def _integration_error(search: GreySearch, found: Minimum) -> float:
     """Return how far half the step would move the estimate, as a share of the estimate's error."""
-    errors = replace(search, substeps=2 * search.substeps).errors(found.parameters)
-    change = search.rms(search.errors(found.parameters) - errors)
-    return float(np.max(change / np.maximum(search.rms(errors), _EXACT * search.spread)))
+    change, estimate = search.step_error(found.parameters)
+    errors = search.rms(np.concatenate(search.targets) - estimate)
+    return float(np.max(change / np.maximum(errors, _EXACT * search.spread)))
 
 
 def _is_attribute(name: object) -> bool:

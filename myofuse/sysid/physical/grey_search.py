@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, islice
 
 import numpy as np
 import scipy
 
 from myofuse.signals.arrays import Array, Mask
+from myofuse.signals.errors import InvalidValueError
 from myofuse.sysid.levenberg_marquardt import Minimum, in_all, levenberg_marquardt
 from myofuse.sysid.linear.sections import slices
 from myofuse.sysid.physical.equations import Equations
@@ -19,7 +22,9 @@ from myofuse.sysid.uncertainty import covariance_of
 _SCATTERED = 64  # points, from which the further starts are picked
 _SCATTER = 10.0  # the factor by which they may differ from the guess
 _REACH = 1e3  # and the first search from any of them
+_CAUTION = 0.1  # of the cost, added to the curvature: no step exceeds a factor of about 5
 _AGREEMENT = 0.01  # of two costs
+_ROUGH = 0.1  # of an estimate's standard deviation
 _FIRST_OUTPUTS = 10  # for each state
 _CONTRADICTION = 100.0  # a ratio of squared errors
 
@@ -44,7 +49,7 @@ class GreySearch:
     hold: bool
     limits: Array
     scales: Array
-    substeps: int
+    substeps: int = 1
 
     @cached_property
     def _target(self) -> Array:
@@ -92,23 +97,57 @@ class GreySearch:
             cost = float(np.sum(((self._target - estimate) / self.scales)[self._measured] ** 2))
         return cost if math.isfinite(cost) else math.inf
 
-    def minimise(self, guess: Array, starts: int, iterations: int) -> Minimum:
+    def step_error(self, point: Array) -> tuple[Array, Array]:
+        """Return how far half the step moves each output, as an RMS, and the finer estimate."""
+        finer = replace(self, substeps=2 * self.substeps).estimate(point)
+        with np.errstate(all="ignore"):
+            return self.rms(self.estimate(point) - finer), finer
+
+    def _resolves(self, point: Array) -> bool:
+        """Whether the run is roughly that of the equation. If not, its derivatives mean nothing."""
+        change, estimate = self.step_error(point)
+        with np.errstate(all="ignore"):
+            return bool(
+                np.isfinite(change).all() and np.all(change <= _ROUGH * estimate.std(axis=0))
+            )
+
+    def _suiting(self, point: Array, choices: Sequence[int]) -> GreySearch:
+        """Return the search with the fewest substeps that resolve the run, or keep it finite."""
+        searches = [replace(self, substeps=count) for count in choices]
+        resolving = (each for each in searches if each._resolves(point))
+        finite = (each for each in searches if math.isfinite(each.cost(each.estimate(point))))
+        found = next(chain(resolving, finite), None)
+        if found is None:
+            raise InvalidValueError(
+                f"With the first guess, the simulation is not finite at {choices[-1]} step(s) a "
+                "sample. The step is too coarse for the equation, or the equation is unstable or "
+                "undefined there. Check its signs, parameters and initial_state, or raise substeps."
+            )
+        return found
+
+    def minimise(
+        self, guess: Array, starts: int, iterations: int, substeps: Sequence[int]
+    ) -> tuple[GreySearch, Minimum]:
         """Return the best minimum from the guess and, until two agree, from points around it.
 
         Parameters first move by factors, which suits a guess of the wrong size, and then freely.
+        The search that comes back has one of the `substeps`.
         """
         by_factors = self._free & (guess != 0) & (np.arange(len(guess)) < len(self.equations.names))
-        best = self.descend(guess, by_factors, iterations, 1e-3)
-        mean = np.nanmean(self._target, axis=0)
-        for start in self._scattered(guess, by_factors, starts - 1):
-            other = self.descend(start, by_factors, iterations, 1e-3)
+        search = self._suiting(guess, substeps)
+        best = search.descend(guess, by_factors, iterations, 1e-3)
+        search = self._suiting(best.parameters, [n for n in substeps if n <= search.substeps])
+        constant = self.cost(np.nanmean(self._target, axis=0))
+        for start in islice(search._scattered(guess, by_factors), starts - 1):
+            other = search.descend(start, by_factors, iterations, 1e-3)
             agree = abs(other.cost - best.cost) < _AGREEMENT * best.cost
             best = min(best, other, key=lambda found: found.cost)
-            if agree and best.cost < self.cost(mean) / 2:
+            if agree and best.cost < constant / 2:
                 break
-        last = self.refine(best.parameters, iterations)
+        search = self._suiting(best.parameters, substeps)
+        last = search.refine(best.parameters, iterations)
         termination = in_all(best.termination, last.termination)
-        return replace(last, termination=termination or last.termination)
+        return search, replace(last, termination=termination or last.termination)
 
     def refine(self, point: Array, iterations: int) -> Minimum:
         """Return the nearest minimum."""
@@ -142,16 +181,15 @@ class GreySearch:
     def _holding(self, point: Array, entries: Mask) -> GreySearch:
         return replace(self, limits=np.where(entries, point, self.limits))
 
-    def _scattered(self, guess: Array, varied: Mask, count: int) -> list[Array]:
-        """Return the `count` best of many points around the guess."""
-        if not (count and varied.any()):
-            return []
+    def _scattered(self, guess: Array, varied: Mask) -> Iterator[Array]:
+        """Yield points around the guess whose runs are resolved, the best first."""
+        if not varied.any():
+            return
         shares = scipy.stats.qmc.Sobol(varied.sum(), seed=0).random(_SCATTERED)
         points = np.tile(guess, (_SCATTERED, 1))
         points[:, varied] *= _SCATTER ** (2 * shares - 1)
-        points = points.clip(*self.limits)
-        costs = np.array([self.cost(self.estimate(point)) for point in points])
-        return [points[i] for i in np.argsort(costs)[:count] if math.isfinite(costs[i])]
+        ranked = sorted(points.clip(*self.limits), key=lambda x: self.cost(self.estimate(x)))
+        yield from filter(self._resolves, ranked)
 
     def descend(self, start: Array, by_factors: Mask, iterations: int, tolerance: float) -> Minimum:
         """Search from `start`, over the logarithms of the entries `by_factors`."""
@@ -178,7 +216,7 @@ class GreySearch:
             rows *= np.where(logs, point[free], 1)[:, np.newaxis]
             errors = ((self._target - estimate) / self.scales)[self._measured]
             with np.errstate(all="ignore"):  # a run that diverges stalls the search
-                return rows @ rows.T, rows @ errors
+                return rows @ rows.T + np.diag(_CAUTION * (errors @ errors) * logs), rows @ errors
 
         found = levenberg_marquardt(
             cost,

@@ -50,10 +50,14 @@ class LagLimits:
             if name not in known:
                 raise unknown_name("parameter", name, known)
 
+    def named(self, label: Label) -> tuple[float, float]:
+        """Return the bounds that the user set on a parameter."""
+        found = (self.given[alias] for alias in _aliases(label) if alias in self.given)
+        return next(found, (-math.inf, math.inf))
+
     def of_parameter(self, label: Label, data: Measurements, priors: bool) -> tuple[float, float]:
         """Return a parameter's bounds, with those that the search needs on any side left open."""
-        named = (self.given[alias] for alias in _aliases(label) if alias in self.given)
-        low, high = next(named, (-math.inf, math.inf))
+        low, high = self.named(label)
         fastest = data.tick / _REACH
         slowest = _MUSCLE_LAG if priors else data.span * _REACH
         defaults = {

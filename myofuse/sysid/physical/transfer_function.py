@@ -247,6 +247,9 @@ class TransferFunction(NamedOptions):
         limits = {label: self._limits.of_parameter(label, data, priors) for label in labels}
         for index, delay in enumerate(self._each("delay", len(lags))):
             if delay != "estimate":
+                low, high = self._limits.named((index, "delay"))
+                if not low <= delay <= high:
+                    raise InvalidValueError(f"delay={delay:g} contradicts fixed or bounds.")
                 limits[index, "delay"] = float(delay), float(delay)
         return LagSearch(data, lags, limits)
 

@@ -174,6 +174,7 @@ def test_a_pipeline_gives_each_muscle_its_delay():
         ({"zeros": 2}, "would differentiate"),
         ({"delay": -0.1}, "delay must be"),
         ({"delay": "auto"}, "estimate"),
+        ({"delay": 0.1, "fixed": {"delay": 0.2}}, "contradicts"),
         ({"poles": (1, 2)}, "each of 2 input"),
         ({"fixed": {"tau": 1}}, "time_constant"),
         ({"fixed": {"u2.gain": 1}}, "u2.gain"),
