@@ -6,6 +6,7 @@ import pytest
 
 from scripts.store_notebooks import LICENSED, NOTEBOOKS, execute, outputs
 
+TUTORIAL, *OTHERS = NOTEBOOKS
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -28,9 +29,13 @@ def test_it_is_stored_small_with_the_output_of_one_whole_run(path):
     assert not re.findall(r"(?<![\w./<])/\w+/\w+|[A-Z]:\\", str(texts(notebook))), "a path"
 
 
-@each_notebook
+@pytest.mark.parametrize("path", OTHERS, ids=lambda path: path.stem)
 def test_it_runs_without_any_recordings(path):
     assert_sound(execute(path, None), "Simulated")
+
+
+def test_the_tutorial_runs_on_the_real_knees(data):
+    assert_sound(execute(TUTORIAL, data), "Real")
 
 
 @each_notebook
