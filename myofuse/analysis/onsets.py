@@ -16,7 +16,7 @@ from myofuse.signals.signal import Signal, as_signal
 if TYPE_CHECKING:
     import pandas as pd
 
-_REST, _PEAK = 0.05, 0.99  # quantiles of the amplitude
+_REST_AND_PEAK = (0.05, 0.99)  # quantiles of the amplitude
 _OVER_REST = 2.0  # which the amplitude of steady noise does not reach for long
 _SHARE_OF_PEAK = 0.1  # under which lie the twitches of a muscle at rest
 
@@ -80,5 +80,5 @@ def find_onsets(
 
 
 def _threshold(level: Array) -> float:
-    rest, peak = np.quantile(level, [_REST, _PEAK])
+    rest, peak = np.quantile(level, _REST_AND_PEAK)
     return float(max(_OVER_REST * rest, rest + _SHARE_OF_PEAK * (peak - rest)))

@@ -45,7 +45,8 @@ def plot(
         raise InvalidValueError(f"{output} must end in one of {', '.join(_FORMATS)}.")
     if offset and model_file is None:
         raise InvalidValueError("--offset moves a model's target, so it needs --model.")
-    recording, estimates = options.read_trial([file], rate, block, encoding), mf.Recording({})
+    recording = options.read_trial([file], rate, block, encoding)
+    estimates = mf.Recording({})
     if model_file is not None:
         model = mf.load(model_file)
         estimates = options.by_target(model, model.predict(recording)).between(start, stop)

@@ -21,7 +21,8 @@ def fetch(name: str) -> Path:
     """Return the local copy of a file of `sources`."""
     import pooch
 
-    url, sha256 = sources()[name]["url"], sources()[name]["sha256"]
+    url = sources()[name]["url"]
+    sha256 = sources()[name]["sha256"]
     if folder := os.environ.get("MYOFUSE_DATA"):
         file = Path(folder).expanduser() / name
         if not file.is_file():

@@ -71,14 +71,16 @@ def inject_fault(
     positive("size", size)
     positive("mains", mains)
     rng = np.random.default_rng(whole("seed", seed, 0))
-    channels, notes = dict(recording), list(recording.notes)
+    channels = dict(recording)
+    notes = list(recording.notes)
     for name in recording.match(channel):
         signal = recording[name]
         span = _span(name, signal, start, stop)
         measured = signal.values[np.isfinite(signal.values)]
         level = float(measured.mean()) if len(measured) else math.nan
         height = size * float(np.abs(measured - level).max(initial=0))
-        values, count = signal.values.copy(), span.stop - span.start
+        values = signal.values.copy()
+        count = span.stop - span.start
         if kind in ("flat", "dropout"):
             values[span] = level if kind == "flat" else np.nan
         elif not height > 0:
@@ -123,7 +125,8 @@ def _hum(count: int, rate: float, mains: float, rng: np.random.Generator) -> Arr
 
 
 def _knocks(count: int, rate: float, rng: np.random.Generator) -> Array:
-    total, onset = np.zeros(count), 0
+    total = np.zeros(count)
+    onset = 0
     while onset < count:
         time = np.arange(min(count - onset, math.ceil(2 * _KNOCK_SECONDS * rate))) / rate
         swing = np.cos(2 * np.pi * rng.uniform(*_KNOCK_HZ) * time) * np.exp(-time / 0.12)

@@ -132,7 +132,9 @@ def load_ankle(*trials: str) -> Dataset:
 
 
 def load_knee(*trials: str) -> Dataset:
-    """Load four thigh muscles and a knee goniometer, at 1 kHz. The sign of flexion varies.
+    """Load four thigh muscles and a knee goniometer, at 1 kHz.
+
+    Flexion is negative for 1A, 3N and 4N, and positive for the others.
 
     Parameters
     ----------
@@ -166,7 +168,8 @@ def load_wiener_hammerstein() -> Dataset:
     """
     ((_, file),) = _fetched("sysid", ["WienerHammerBenchmark"])
     whole = read(file)
-    u, y = whole["uBenchMark"], whole["yBenchMark"]
+    u = whole["uBenchMark"]
+    y = whole["yBenchMark"]
     split = {"train": slice(5_200, 105_200), "test": slice(105_200, 184_000)}
     return Dataset(
         name="wiener_hammerstein",

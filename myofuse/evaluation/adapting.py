@@ -73,7 +73,8 @@ def _without(trial: Recording, calibration: Sequence[Recording], roles: Roles) -
     spans = [span for piece in calibration for span in _shared(trial[name], piece[name])]
     targets = {}
     for target, signal in trial.select(roles.targets).items():
-        values, time = signal.values.copy(), signal.time
+        values = signal.values.copy()
+        time = signal.time
         for first, last in spans:
             values[(first - GAP_SECONDS <= time) & (time < last + GAP_SECONDS)] = np.nan
         targets[target] = replace(signal, values=values)
@@ -82,13 +83,16 @@ def _without(trial: Recording, calibration: Sequence[Recording], roles: Roles) -
 
 def _shared(signal: Signal, piece: Signal) -> Iterator[tuple[float, float]]:
     """Yield when `signal` has the samples of `piece`: at the same times, or cut from either."""
-    x, y = signal.values, piece.values
+    x = signal.values
+    y = piece.values
     lags = {round((piece.start - signal.start) * signal.rate)}
     for sign, whole, part in ((1, x, y), (-1, y, x)):
         if (place := whole.tobytes().find(part.tobytes())) >= 0:
             lags.add(sign * (place // x.itemsize))
     for lag in lags:
-        first, stop = max(lag, 0), min(lag + len(y), len(x))
-        ours, theirs = x[first:stop], y[first - lag : stop - lag]
+        first = max(lag, 0)
+        stop = min(lag + len(y), len(x))
+        ours = x[first:stop]
+        theirs = y[first - lag : stop - lag]
         if first < stop and np.allclose(ours, theirs, _ROUNDING, 0, equal_nan=True):
             yield signal.start + first / signal.rate, signal.start + stop / signal.rate

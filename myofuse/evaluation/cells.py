@@ -246,7 +246,8 @@ class _Bench:
     def _scorable(self, trial: Recording, name: str) -> Signal:
         """Return a target, but for where the recording itself lacks an input."""
         target = trial[name]
-        values, time = target.values.copy(), target.time
+        values = target.values.copy()
+        time = target.time
         for signal in trial.select(self._batch.roles.inputs).values():
             for first, stop in runs(~np.isfinite(signal.values)) / signal.rate:
                 if first == 0 or stop - first > BRIDGE_SECONDS:

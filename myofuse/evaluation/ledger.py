@@ -46,7 +46,8 @@ class ChargedData(TrainingData):
 
     def charged(self, compute: Callable[[], _Result]) -> tuple[_Result, list[Charge]]:
         """Return ``compute()``, and the charges for it and for all the shared work it used."""
-        start, booked = time.thread_time(), self._booked
+        start = time.thread_time()
+        booked = self._booked
         self._open.append([])
         try:
             with collect_warnings() as messages:

@@ -41,7 +41,8 @@ def build_grid(table: Any) -> Grid:
     """Return the grid of a table that has lists of parts, and other options of `Pipeline`."""
     if not isinstance(table, dict):
         raise InvalidValueError(f"A grid must be a table under [grid], not {table!r}.")
-    options, axes = dict(table), {}
+    options = dict(table)
+    axes = {}
     for factor in FACTORS:
         if (entries := options.pop(f"{factor}s", None)) is None:
             continue

@@ -132,9 +132,12 @@ def make_plan(
 
     entries: list[dict[str, Any]] = []
     batches: list[Batch] = []
-    for *ways, scored in zip(divided, scaled, _scored(divided, chosen.targets), strict=True):
-        for fold, is_scaled in zip(ways, (False, True), strict=True):
-            group = [c for c in candidates if (c.label in normalised) == is_scaled]
+    plain_group = [c for c in candidates if c.label not in normalised]
+    scaled_group = [c for c in candidates if c.label in normalised]
+    for plain_fold, scaled_fold, scored in zip(
+        divided, scaled, _scored(divided, chosen.targets), strict=True
+    ):
+        for fold, group in ((plain_fold, plain_group), (scaled_fold, scaled_group)):
             if scored and group:
                 roles = Roles.resolve(fold.train[0], **wanted)
                 conditions = _conditions(fold, roles, kinds, spoilt)

@@ -274,7 +274,8 @@ class Results:
 
     @cached_property
     def _each_target(self) -> dict[str, Self]:
-        settings, each = self._index.settings, {}
+        settings = self._index.settings
+        each = {}
         for name, unit in zip(self.targets, settings["unit"], strict=True):
             own = [(entry, cell) for entry, cell in self._cells if name in entry["targets"]]
             index = Index({**settings, "target": name, "unit": unit}, [entry for entry, _ in own])

@@ -84,7 +84,8 @@ def _on_cluster(batches: Sequence[Batch], scheduler: str) -> _Cells:
     distributed = import_extra("distributed", extra="cluster", purpose="Running on a cluster")
     import dask
 
-    waiting, running = deque(batches), dict[Any, Batch]()
+    waiting = deque(batches)
+    running = dict[Any, Batch]()
     # The data travel inside each task. Scattered data would be lost with the worker that held it.
     quiet = {"distributed.admin.large-graph-warning-threshold": "1TB"}
     try:
@@ -119,11 +120,13 @@ def _on_cluster(batches: Sequence[Batch], scheduler: str) -> _Cells:
 
 def _next_result(finished: Any, client: Any, scheduler: str) -> Any:
     """Return the next future that is done. Meanwhile, watch the workers that come and go."""
-    checked, is_staffed = time.monotonic(), True
+    checked = time.monotonic()
+    is_staffed = True
     while not finished.has_ready():
         time.sleep(0.01)
         if time.monotonic() - checked > _CHECK_SECONDS:
-            was_staffed, is_staffed = is_staffed, _count_workers(client) > 0
+            was_staffed = is_staffed
+            is_staffed = _count_workers(client) > 0
             if was_staffed and not is_staffed:
                 warn(
                     f"The scheduler at {scheduler} has lost its workers, and the study waits for "

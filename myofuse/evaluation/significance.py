@@ -59,10 +59,12 @@ def mahalanobis_test(
             f"The methods have scores for {len(first)} and {len(second)} subjects. "
             "Give both the same ones, at least one."
         )
-    (mean_x, variance_x), (mean_y, variance_y) = _moments(first), _moments(second)
+    (mean_x, variance_x) = _moments(first)
+    (mean_y, variance_y) = _moments(second)
     with np.errstate(divide="ignore", invalid="ignore"):
         terms = np.where(mean_x == mean_y, 0, (mean_x - mean_y) ** 2 / (variance_x + variance_y))
-    squared, chi2 = terms.sum(), stats.chi2(len(first))
+    squared = terms.sum()
+    chi2 = stats.chi2(len(first))
     return MahalanobisTest(
         float(np.sqrt(squared)), float(np.sqrt(chi2.ppf(level))), float(chi2.sf(squared))
     )
@@ -124,7 +126,8 @@ def holm(p_values: Array) -> Array:
     """Return p-values corrected for their number by Holm's method. NaN stays NaN."""
     from statsmodels.stats.multitest import multipletests
 
-    corrected, tested = p_values.copy(), np.isfinite(p_values)
+    corrected = p_values.copy()
+    tested = np.isfinite(p_values)
     if tested.any():
         corrected[tested] = multipletests(p_values[tested], method="holm")[1]
     return corrected

@@ -71,7 +71,8 @@ class Store:
 
     def read_cells(self, keys: Iterable[str]) -> dict[str, Cell]:
         """Return those of the cells that are stored and whole."""
-        cells, damaged = {}, []
+        cells = {}
+        damaged = []
         for key in keys:
             try:
                 if isinstance(cell := read_archive(self._cell_file(key)), Cell):

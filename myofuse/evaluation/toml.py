@@ -22,7 +22,8 @@ def read_toml(file: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        place, lines = re.search(r"at line (\d+)", str(error)), text.split("\n")
+        place = re.search(r"at line (\d+)", str(error))
+        lines = text.split("\n")
         line = lines[int(place[1]) - 1 if place else -1]
         raise FileFormatError(
             f"{file} is not valid TOML: {error}. {_cause(line)}".strip()

@@ -38,7 +38,8 @@ class MAV(Feature, SameUnit):
 @storable("features.MeanAbsolute")
 @dataclass(frozen=True)
 class _MeanAbsolute:
-    width, channels = 1, None
+    width = 1
+    channels = None
 
     def __call__(self, x: Array, length: int, starts: NDArray[np.intp]) -> Array:
         return window_sums(np.abs(x), length, starts) / length
@@ -108,7 +109,8 @@ class RMS(Feature, SameUnit):
 @storable("features.RootMeanSquare")
 @dataclass(frozen=True)
 class _RootMeanSquare:
-    width, channels = 1, None
+    width = 1
+    channels = None
 
     def __call__(self, x: Array, length: int, starts: NDArray[np.intp]) -> Array:
         return np.sqrt(window_sums(x * x, length, starts) / length)
@@ -139,7 +141,8 @@ class WaveformLength(Feature, SameUnit):
 @storable("features.PathLength")
 @dataclass(frozen=True)
 class _PathLength:
-    width, channels = 1, None
+    width = 1
+    channels = None
 
     def __call__(self, x: Array, length: int, starts: NDArray[np.intp]) -> Array:
         return window_sums(np.abs(np.diff(x)), length - 1, starts)

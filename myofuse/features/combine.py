@@ -73,7 +73,8 @@ class _Stacked(_SideBySide):
     def step(self, x: Array, state: State) -> tuple[Array, State]:
         x = as_chunk(x)
         outputs, state = self._step_each([x] * len(self.blocks), state)
-        rows, channels = len(outputs[0]), x.shape[1]
+        rows = len(outputs[0])
+        channels = x.shape[1]
         if not rows:
             return np.hstack(outputs), state
         if mixed := [y.shape[1] for y in outputs if y.shape[1] % channels]:

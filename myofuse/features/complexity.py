@@ -46,7 +46,8 @@ class HiguchiDimension(Feature):
 @dataclass(frozen=True)
 class _Higuchi:
     kmax: int
-    width, channels = 1, None
+    width = 1
+    channels = None
 
     @cached_property
     def _slope_weights(self) -> Array:
@@ -111,7 +112,8 @@ class _PatternEntropy:
     order: int
     lag: int
     normalise: bool
-    width, channels = 1, None
+    width = 1
+    channels = None
 
     def __call__(self, x: Array, length: int, starts: NDArray[np.intp]) -> Array:
         from myofuse.features._window_kernels import pattern_entropies

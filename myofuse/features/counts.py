@@ -149,5 +149,6 @@ class _Turns(_Thresholded):
 
 
 def _changes_sign(x: Array) -> NDArray[np.bool_]:
-    above, below = x > 0, x < 0
+    above = x > 0
+    below = x < 0
     return (above[:, 1:] & below[:, :-1]) | (below[:, 1:] & above[:, :-1])

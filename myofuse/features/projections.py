@@ -20,7 +20,9 @@ from myofuse.signals.errors import InvalidValueError
 from myofuse.signals.storable import storable
 
 # Haykin's schedule, in presentations, as Delis et al. (2009) set it.
-_RADIUS_TIME, _GAIN_TIME, _LEAST_GAIN = 1431, 1000, 0.01
+_RADIUS_TIME = 1431
+_GAIN_TIME = 1000
+_LEAST_GAIN = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,7 +117,8 @@ class SOM(FilterBase):
         from myofuse.features._recursive_kernels import organise
 
         examples, centre, gains = _centred(x, self.standardise)
-        rng, time = np.random.default_rng(self.seed), np.arange(self.iterations)
+        rng = np.random.default_rng(self.seed)
+        time = np.arange(self.iterations)
         # Distinct nodes near the mean: copies of examples could coincide, and then never part.
         nodes = 0.1 * examples.std(axis=0)[:, np.newaxis]
         nodes = nodes * rng.standard_normal((len(centre), self.rows * self.columns))
@@ -158,6 +161,7 @@ def _centred(x: Trials, standardise: bool) -> tuple[Array, Array, Array]:
     rows = rows[np.isfinite(rows).all(axis=1)]
     if not len(rows):
         raise InvalidValueError("Every row of x holds NaN. Leave out any column that is all NaN.")
-    centre, varies = rows.mean(axis=0), np.ptp(rows, axis=0) > 0
+    centre = rows.mean(axis=0)
+    varies = np.ptp(rows, axis=0) > 0
     gains = varies / np.where(varies & standardise, rows.std(axis=0), 1.0)
     return (rows - centre) * gains, centre, gains

@@ -188,7 +188,8 @@ class _PacketEnergy:
     def _shares(self, windows: Array) -> Array:
         import pywt
 
-        packets, shares = windows[:, np.newaxis], []
+        packets = windows[:, np.newaxis]
+        shares = []
         for level in range(1, self.level + 1):
             halves = pywt.dwt(packets, self.wavelet, "symmetric")
             packets = np.stack(halves, axis=2).reshape(len(windows), 2**level, -1)

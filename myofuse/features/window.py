@@ -78,10 +78,12 @@ class _Sliding:
         for first in range(0, len(x), size):
             tile = x[first : first + size]
             samples = np.empty((x.shape[1], self.length - 1 + len(tile)))
-            samples[:, : self.length - 1], samples[:, self.length - 1 :] = recent, tile.T
+            samples[:, : self.length - 1] = recent
+            samples[:, self.length - 1 :] = tile.T
             starts = due_samples(seen, len(tile), self.input_rate, self.rate)
             outputs.append(self._measured(samples, starts))
-            recent, seen = samples[:, len(tile) :], seen + len(tile)
+            recent = samples[:, len(tile) :]
+            seen = seen + len(tile)
         return np.concatenate(outputs), (recent, seen)
 
     def _measured(self, samples: Array, starts: NDArray[np.intp]) -> Array:

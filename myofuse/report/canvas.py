@@ -16,7 +16,9 @@ Panels: TypeAlias = "Axes | Sequence[Axes] | None"
 
 # Okabe and Ito's colours, which readers with any colour vision tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c8c8c")
-INK, GREY, ALARM = "#222222", "#b0b0b0", COLOURS[1]
+INK = "#222222"
+GREY = "#b0b0b0"
+ALARM = COLOURS[1]
 WIDTH = 8.0  # inches
 MOST_TARGETS = 4  # that are drawn one by one
 _LETTERS_AN_INCH = 15

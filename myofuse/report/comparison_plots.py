@@ -62,12 +62,14 @@ def plot_comparison(
     scores = scores[(scores["member"] == FUSED) & (scores["fault"] == fault)]
     by_target = scores.groupby(["recipe", "subject", "fold", "faulty_channel"], sort=False)[metric]
     scores = by_target.agg(lambda values: values.mean(skipna=False)).reset_index()
-    ax, rows = panel(ax, height=rows_height(len(shown))), np.arange(len(shown))
+    ax = panel(ax, height=rows_height(len(shown)))
+    rows = np.arange(len(shown))
     for row, recipe in zip(rows, shown["recipe"], strict=True):
         folds = scores.loc[scores["recipe"] == recipe, metric]
         jitter = np.linspace(-0.22, 0.22, len(folds) + 2)[1:-1]
         ax.plot(folds, row + jitter, ".", color=GREY, markersize=4, label=None if row else "a fold")
-    causal, scored = shown["causal"].fillna(False).to_numpy(bool), shown[metric].notna().to_numpy()
+    causal = shown["causal"].fillna(False).to_numpy(bool)
+    scored = shown[metric].notna().to_numpy()
     for label, face, chosen in (("causal", COLOURS[0], causal), ("looks ahead", "white", ~causal)):
         if (mask := chosen & scored).any():
             ax.errorbar(
@@ -96,12 +98,14 @@ def plot_grid(
     The options are those of `plot_comparison`.
     """
     title = _title(result, metric)
-    ranked, place = result.ranking(fault=fault), list(result.settings["recipes"])
+    ranked = result.ranking(fault=fault)
+    place = list(result.settings["recipes"])
     grid = ranked[ranked["filter"] != ""].sort_values("recipe", key=lambda r: r.map(place.index))
     if grid.empty:
         raise InvalidValueError("This comparison has no grid. Pass recipes=Grid(...) to compare.")
     means = grid.pivot_table(metric, ["model", "fusion"], "filter", sort=False, dropna=False)
-    ax, values = panel(ax, height=rows_height(len(means))), means.to_numpy(float)
+    ax = panel(ax, height=rows_height(len(means)))
+    values = means.to_numpy(float)
     merit = np.ma.masked_invalid(values if metric in HIGHER_IS_BETTER else -values)
     # The worst tenth shares one colour, so that a few failures do not wash out the rest.
     worst, best = np.quantile(merit.compressed(), [0.1, 1]) if merit.count() else (0, 1)

@@ -137,7 +137,8 @@ def _typical_estimate(result: Results, recipe: str) -> _Picture:
     if len(measured) > 1:
         sentences.append("Dotted lines part the test trials or blocks.")
     count = len({name for trial in estimate for name in trial}) if wording.several(result) else 1
-    draw, height = partial(plot_estimate, name=result.targets[0]), estimates_height(count)
+    draw = partial(plot_estimate, name=result.targets[0])
+    height = estimates_height(count)
     return _picture(" ".join(sentences), draw, height, measured, estimate, panels=count)
 
 

@@ -179,7 +179,8 @@ def _draw_estimate(
 
 def plot_health(model: Model, recording: Mapping[str, Signal], *, ax: Axes | None = None) -> Axes:
     """Draw a bar for each input, coloured where `Model.health` finds a fault in it."""
-    faults, inputs = model.health(recording), as_recording(recording).select(model.inputs)
+    faults = model.health(recording)
+    inputs = as_recording(recording).select(model.inputs)
     rows = {name: row for row, name in enumerate(model.inputs)}
     ax = panel(ax, height=rows_height(len(rows)))
     spans: dict[str, Any] = {"left": inputs.start, "height": 0.6}

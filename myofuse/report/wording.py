@@ -59,7 +59,8 @@ def verdict(result: Results) -> list[str]:
     lacking = len(ranked) - len(scored)
     if not scored:
         return [f"No recipe has a score. The first reason: {ranked['error'].iloc[0]}"]
-    best, tests = scored[0], overall_tests(result).set_index("recipe")
+    best = scored[0]
+    tests = overall_tests(result).set_index("recipe")
     claim = "has the lowest held-out error:" if len(scored) > 1 else "has a held-out error of"
     count = len(result.targets)
     averaged = f", on average over {count} targets" if count > 1 else ""
@@ -70,7 +71,6 @@ def verdict(result: Results) -> list[str]:
     baseline = next((row for row in scored if row["recipe"] == BASELINE), None)
     if best["nrmse"] >= 1:
         sentences.append("That is no better than guessing the target's mean.")
-    sentences += _across_people(result.settings, best["nrmse"])
     if baseline is not None and baseline is not best:
         gain = 100 * (1 - best["nrmse"] / baseline["nrmse"]) if baseline["nrmse"] else 0
         sentences += [
@@ -79,6 +79,7 @@ def verdict(result: Results) -> list[str]:
         ]
     elif baseline is best and len(scored) > 1:
         sentences.append(f"No recipe beats this baseline{' on average' if averaged else ''}.")
+    sentences += _across_people(result.settings, best["nrmse"])
     if result.settings.get("adapt"):
         sentences += _adapting(scored)
     if count > 1:
@@ -94,13 +95,16 @@ def verdict(result: Results) -> list[str]:
 
 def design(result: Results) -> str:
     """Return a sentence or two on what was compared, and how."""
-    settings, folds = result.settings, result.scores[["subject", "fold"]].drop_duplicates()
+    settings = result.settings
+    folds = result.scores[["subject", "fold"]].drop_duplicates()
     subjects = folds["subject"].nunique()
     among = f" of {subjects} subjects" if subjects > 1 else ""
-    recipes, adapting = len(settings["recipes"]), ""
+    recipes = len(settings["recipes"])
+    adapting = ""
     if adapt := settings.get("adapt"):  # an older store has no such setting
         source = "a calibration" if isinstance(adapt, str) else f"the first {adapt:g} s of the test"
-        recipes, adapting = recipes // 2, f" Each is also adapted on {source}, which is not scored."
+        recipes = recipes // 2
+        adapting = f" Each is also adapted on {source}, which is not scored."
     return (
         f"{counted(recipes, 'recipe')} for {in_words(result.targets)} from "
         f"{counted(len(settings['inputs']), 'channel')} in "

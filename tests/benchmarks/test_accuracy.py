@@ -5,6 +5,7 @@ import pytest
 from benchmarks.accuracy import measures, runner
 from benchmarks.accuracy.__main__ import main
 from benchmarks.accuracy.changes import weaker_only
+from benchmarks.accuracy.people import OTHER_PERSON
 from benchmarks.accuracy.tables import TABLES
 from benchmarks.accuracy.tasks import Task, channels, cut, latest, table
 from myofuse import Signal
@@ -133,6 +134,22 @@ def test_calibration_mends_a_changed_gain(accuracy, tmp_path):
     assert baseline.pooled < baseline.stale / 2
     assert recipe.adapted < recipe.stale / 2
     assert f"| Lagged baseline, unchanged | {baseline.stale:.3f} |" in printed
+
+
+def test_a_person_is_left_out_and_scored_after_the_calibration(accuracy, tmp_path):
+    for seed, gain in ((1, 0.2), (2, 5)):
+        emg, effort = simulated(seed, 30, gain)
+        store(tmp_path / "pinch", f"R0{seed + 1}", emg, effort + seed)
+    first = next(OTHER_PERSON["pinch-people"]())
+    assert [len(trial["y0"]) for trial in (*first.train, *first.test)] == [6000, 6000, 2000, 4000]
+    assert first.test[0]["y0"].values.max() < 1 <= min(t["y0"].values.min() for t in first.train)
+
+    command = f"-t people -s pinch-people -m lagged envelope --rows {tmp_path / 'rows.csv'}"
+    _, printed = accuracy(command)
+    recipe = pd.read_csv(tmp_path / "rows.csv").query("method == 'envelope'").iloc[0]
+    assert recipe.adapted < recipe.stale / 2
+    assert "| `envelope`, adapted on the calibration |" in printed
+    assert "Lagged baseline, adapted" not in printed
 
 
 def test_a_refused_task_is_shown_and_not_averaged_away(accuracy, tmp_path):

@@ -194,7 +194,7 @@ def test_parts_are_built_from_names_and_options(tmp_path):
 def test_the_published_study_has_the_whole_grid(data):
     study = read_study(Path(__file__).parents[2] / "studies" / "potluri2013.toml")
     assert len(study.files) == 8
-    assert len(as_candidates(study.options["recipes"])) == 1 + 5 * 3 * 5 + 5 * 2
+    assert len(as_candidates(study.options["recipes"])) == 2 + 5 * 3 * 5 + 5 * 2
 
 
 def test_the_knee_study_finds_its_channels_in_all_nine_people(data):

@@ -114,10 +114,13 @@ def test_ties_of_a_grid_are_shown_once():
     assert "/ bic" not in str(result) + result.to_latex()
 
 
-def test_the_report_has_the_objections_of_check(tmp_path):
+def test_the_report_has_the_objections_of_check_and_the_explanation(tmp_path):
     other_unit = mf.Recording({**trial(1), **{n: 1000 * trial(1)[n] for n in ("emg1", "emg2")}})
     result = mf.compare(trial(0), **ROLES, recipes=[], test=other_unit)
-    findings = mf.fit(trial(0), **ROLES, recipe="envelope").check(other_unit).findings
+    model = mf.fit(trial(0), **ROLES, recipe="envelope")
+    findings = model.check(other_unit).findings
     assert list(result.objections()["objection"]) == list(findings) != []
-    result.to_html(tmp_path / "report.html")
-    assert f"Objections ({len(findings)})" in (tmp_path / "report.html").read_text("utf-8")
+    result.to_html(tmp_path / "report.html", model=model, recording=trial(1))
+    html = (tmp_path / "report.html").read_text("utf-8")
+    assert f"Objections ({len(findings)})" in html
+    assert "What each input does to the estimate of force" in html

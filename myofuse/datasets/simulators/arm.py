@@ -70,22 +70,28 @@ def simulate_arm(*, seed: int = 0, duration: float = 20.0) -> Recording:
 
 def _reaches(chance: np.random.Generator, time: Array, low: float, high: float) -> Array:
     """Return an angle that moves to and fro between random postures, and pauses at each."""
-    posture, onset, flexing = low, 0.2, True
+    posture = low
+    onset = 0.2
+    flexing = True
     angle = np.full(len(time), low)
     while onset < time[-1]:
         share = chance.uniform(0.55, 1) if flexing else chance.uniform(0, 0.45)
-        goal, length = low + share * (high - low), chance.uniform(0.8, 1.6)
+        goal = low + share * (high - low)
+        length = chance.uniform(0.8, 1.6)
         first, last = np.searchsorted(time, [onset, onset + length + 1])
         phase = np.minimum((time[first:last] - onset) / length, 1)
         angle[first:last] = posture + (goal - posture) * phase**3 * (10 - 15 * phase + 6 * phase**2)
-        posture, onset, flexing = goal, onset + length + chance.uniform(0.1, 0.8), not flexing
+        posture = goal
+        onset = onset + length + chance.uniform(0.1, 0.8)
+        flexing = not flexing
     return angle
 
 
 def _torques(angles: Array) -> Array:
     """Return the torques, in N·m, that move the elbow and the shoulder through `angles`."""
     speeds = np.gradient(angles, 1 / _EMG_RATE, axis=1)
-    (elbow, shoulder), (elbow_speed, shoulder_speed) = angles, speeds
+    (elbow, shoulder) = angles
+    (elbow_speed, shoulder_speed) = speeds
     elbow_gain, shoulder_gain = np.gradient(speeds, 1 / _EMG_RATE, axis=1)
     along, across = _FOREARM_MOMENT * _UPPER_ARM * np.array([np.cos(elbow), np.sin(elbow)])
     at_elbow = (

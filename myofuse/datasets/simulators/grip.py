@@ -66,7 +66,8 @@ def simulate_grip(*, seed: int = 0, duration: float = 20.0) -> Recording:
 
 def _squeezes(chance: np.random.Generator, samples: int) -> Array:
     """Return a drive from 0 to 1 that starts at rest, then ramps, holds and relaxes at random."""
-    times, levels = [0.0, 0.2], [0.0, 0.0]
+    times = [0.0, 0.2]
+    levels = [0.0, 0.0]
     while times[-1] < samples / _RATE:
         for level in (*chance.uniform(0.15, 0.85, 2), 0.0):
             reached = times[-1] + chance.uniform(0.2, 0.6)
@@ -88,7 +89,8 @@ class _Muscle:
     def grow(cls, anatomy: np.random.Generator, *, units: int, centre: float) -> "_Muscle":
         rank = np.linspace(0, 1, units)
         sizes = 30.0**rank
-        across, depth = anatomy.normal(centre, 7, (units, 1)), anatomy.uniform(5, 14, (units, 1))
+        across = anatomy.normal(centre, 7, (units, 1))
+        depth = anatomy.uniform(5, 14, (units, 1))
         distance = np.hypot(across - _ELECTRODES, depth)[..., np.newaxis]
         # Tissue makes a distant unit's potential both smaller and slower.
         phase = _POTENTIAL_TIMES / (1e-3 * (1 + distance / 20))
