@@ -54,7 +54,7 @@ def _cells(table: Table, options: argparse.Namespace) -> list[tuple[str, str]]:
         for name in options.sets or table.sets
         for method in options.methods or table.methods
         if name in table.offered
-        and not (table.part == "interval" and method in YARDSTICKS)
+        and not (table.part in ("interval", "change") and method in YARDSTICKS)
         and not (method.startswith("delis2018") and name != "gait+gyro")  # they need gyroscopes
     ]
 

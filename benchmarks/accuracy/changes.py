@@ -1,6 +1,6 @@
-"""Tasks whose test trials differ from the training: in the session, or in the load."""
+"""Tasks whose test trials differ from the training: in the session, the load or one known way."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -10,8 +10,22 @@ from scipy.ndimage import maximum_filter1d
 from benchmarks.accuracy.sets import SAME_DAY, sessions
 from benchmarks.accuracy.tasks import Task, Trial, cut, grid
 from myofuse import Signal
+from myofuse.model.monitor.spectrum import slowed
 
 CALIBRATION_SECONDS = 10
+CHECKED_SECONDS = 30
+CAUSES = {
+    "none": set(),
+    "unit": {"scale"},
+    "gain of all": {"scale", "effort"},
+    "gain of one": {"gain"},
+    "hum": {"fault"},
+    "swap": {"order"},
+    "turn": {"order"},
+    "fatigue": {"spectrum"},
+    "movement": {"pattern", "effort", "rest"},
+}
+"""Each known change, and the causes that are true of it."""
 
 
 def _pairs(folder: str, is_pair: Callable[[str, str], bool]) -> Iterator[Task]:
@@ -71,6 +85,52 @@ def weaker_only(task: Task) -> Task:
 def _weak(name: str) -> Iterator[Task]:
     return map(weaker_only, SAME_DAY[name]())
 
+
+def _checked(name: str) -> Iterator[Task]:
+    """Test on the start of the longest trial; for a knee, then on another exercise of its owner."""
+    tasks = list(SAME_DAY[name]())
+    for task in tasks:
+        trials = [max(task.test, key=lambda trial: len(grid(trial)))]
+        if name == "knee":
+            own = [t for t in tasks if t is not task and t.name[:2] == task.name[:2]]
+            trials += [other.train[0] for other in own[:1]]
+        yield replace(task, test=[cut(trial, 0, CHECKED_SECONDS) for trial in trials])
+
+
+def known_changes(task: Task) -> dict[str, Trial]:
+    """The test trial after each of `CAUSES` that applies. All but "movement" are simulated."""
+    trial, *other_movement = task.test
+    emg = task.names("emg")
+    first, *others = np.random.default_rng(len(grid(trial))).permutation(emg).tolist()
+
+    def each(names: Sequence[str], change: Callable[[Signal], np.ndarray]) -> Trial:
+        return {**trial, **{name: Signal(change(trial[name]), trial[name].rate) for name in names}}
+
+    def humming(signal: Signal) -> np.ndarray:
+        return signal.values + 2 * signal.values.std() * np.sin(2 * np.pi * 50.1 * signal.time)
+
+    changed = {
+        "none": trial,
+        "unit": each(emg, lambda signal: 1000 * signal.values),
+        "gain of all": each(emg, lambda signal: 3 * signal.values),
+        "hum": each([first], humming),
+    }
+    if others:
+        changed["gain of one"] = each([first], lambda signal: 4 * signal.values)
+        changed["swap"] = {**trial, first: trial[others[0]], others[0]: trial[first]}
+    if trial[first].rate >= 1000:
+        changed["fatigue"] = each(emg, slowed)
+    else:  # the slower sets are those of an armband
+        changed["turn"] = {**trial, **{name: trial[emg[i - 2]] for i, name in enumerate(emg)}}
+    if other_movement:
+        changed["movement"] = other_movement[0]
+    return changed
+
+
+KNOWN_CHANGE: dict[str, Callable[[], Iterator[Task]]] = {
+    f"checked-{name}": partial(_checked, name)
+    for name in ("grip", "push", "pinch", "shimmer", "knee", "wrist", "arm", "gait", "elbow")
+}
 
 OTHER_SESSION: dict[str, Callable[[], Iterator[Task]]] = {
     "days": partial(_pairs, "push", lambda old, new: old == "L_day1" and new[0] == "L"),

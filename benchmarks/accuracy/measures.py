@@ -9,7 +9,7 @@ import numpy as np
 
 import myofuse as mf
 from benchmarks.accuracy import baselines, rivals
-from benchmarks.accuracy.changes import CALIBRATION_SECONDS
+from benchmarks.accuracy.changes import CALIBRATION_SECONDS, CAUSES, known_changes
 from benchmarks.accuracy.tasks import (
     Predictor,
     Task,
@@ -86,6 +86,7 @@ def measure(task: Task, method: str, parts: Collection[str]) -> dict[str, Figure
         "interval": lambda: {"cover": predict.coverage(task.test)},
         "faults": lambda: _under_faults(predict, task),
         "session": lambda: _in_another_session(predict, task, method),
+        "change": lambda: _after_known_changes(predict, task),
         "person": lambda: _on_another_person(predict, task, method),
     }
     return {part: ways[part]() for part in parts}
@@ -183,6 +184,31 @@ def _on_another_person(unchanged: Predictor, task: Task, method: str) -> Figures
     elif isinstance(unchanged, rivals.Network):
         ways["adapted"] = unchanged.fine_tuned(calibration)
     return {way: errors(predict, later)["error"] for way, predict in ways.items()}
+
+
+def _after_known_changes(fitted: Fitted, task: Task) -> Figures:
+    """What `check`, a stream and `adapt` make of each known change, under "change/figure"."""
+    model = fitted.model
+    usual = errors(fitted, task.test[:1])["error"]
+    figures = {}
+    for change, trial in known_changes(task).items():
+        error = errors(fitted, [trial])["error"]
+        harmful = not error < 1.5 * usual
+        found = {finding.cause for finding in model.check(inputs(trial)).findings}
+        stream = model.stream()
+        stream.push({name: trial[name].values for name in model.inputs})
+        untrue = found & {"scale", "gain", "order", "spectrum"} - CAUSES[change]
+        own = {
+            "harmful": harmful,
+            "objects": bool(found),
+            "told": bool(found) if harmful else np.nan,
+            "named": bool(found & CAUSES[change]) if found else np.nan,
+            "misnamed": bool(untrue) if found else np.nan,
+            "worsened": errors(fitted.adapted(inputs(trial))[0], [trial])["error"] > 1.1 * error,
+            "agrees": stream.verdict.ok != bool(found),
+        }
+        figures |= {f"{change}/{name}": float(value) for name, value in own.items()}
+    return figures
 
 
 def _on_grid(estimate: mf.Signal | mf.Recording, times: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from benchmarks.accuracy.changes import OTHER_LOAD, OTHER_SESSION
+from benchmarks.accuracy.changes import CAUSES, KNOWN_CHANGE, OTHER_LOAD, OTHER_SESSION
 from benchmarks.accuracy.measures import FAULTS, LATE_SECONDS, geomean
 from benchmarks.accuracy.people import OTHER_PERSON
 from benchmarks.accuracy.sets import SAME_DAY
@@ -148,6 +148,29 @@ def _people(rows: pd.DataFrame) -> Iterator[str]:
     yield markdown(_text(cells, ".3f", "min"))
 
 
+def _changes(rows: pd.DataFrame) -> Iterator[str]:
+    figures = ("harmful", "objects", "told", "named", "misnamed", "worsened", "agrees")
+    for method, own in rows.groupby("method", sort=False):
+        trials = {
+            change: own.reindex(columns=[f"{change}/{f}" for f in figures]).set_axis(
+                figures, axis=1
+            )
+            for change in CAUSES
+        }
+        trials["all"] = pd.concat(trials.values())
+        shares = pd.DataFrame({change: x.mean() for change, x in trials.items()}).T.dropna(
+            how="all"
+        )
+        yield (
+            f"{_label(method)}: the share of trials whose error grows over 1.5 times (harmful), "
+            "and that `check` objects to; of the harmful, those that it objects to (told); of its "
+            "objections, those that name the true cause, and an untrue unit, gain, order or "
+            "spectrum; the share that `adapt` without the target makes a tenth worse; and the "
+            "share in which a stream agrees with `check`."
+        )
+        yield markdown(_text(shares.rename_axis("Change"), ".0%"))
+
+
 _RIVALS = ("lagged", "trees", "gru")
 TABLES = {
     "errors": Table(
@@ -162,6 +185,9 @@ TABLES = {
     "sessions": Table(
         "Another session", "session", OTHER_SESSION, [*OTHER_SESSION],
         ("trees", "gru", "auto"), _sessions,
+    ),
+    "changes": Table(
+        "Known changes", "change", KNOWN_CHANGE, [*KNOWN_CHANGE], ("auto-fast",), _changes
     ),
     "people": Table(
         "Another person", "person", OTHER_PERSON, [*OTHER_PERSON],

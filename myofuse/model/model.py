@@ -268,7 +268,7 @@ class Model:
         run = self._run(recording)
         if run.evidence.faults.any() and run.change is not None:
             runtime = run.runtime
-            means = runtime.raw_means([runtime.as_trained(run.recording)])
+            means = runtime.raw_means([run.recording])
             run = Run.of(runtime.moved(run.change.sources, run.change.gains, means), run.recording)
         faults = run.estimates.faults_in(run.frames)
         rows = [

@@ -43,3 +43,15 @@ def test_adapt_does_not_overwrite_the_old_model():
     result = myofuse("adapt old.myofuse inputs.mat -o old.myofuse")
     assert result.exit_code == 2
     assert "also an input" in result.output
+
+
+def test_check_takes_several_files_and_names_each():
+    result = myofuse("check old.myofuse same.mat inputs.mat")
+    assert result.exit_code == 1
+    assert "same.mat: Nothing" in result.output
+    assert "inputs.mat: Do not trust" in result.output
+
+
+def test_the_summary_is_short_unless_asked_for_in_full():
+    short, full = (myofuse(f"adapt old.myofuse same.mat -o a.myofuse {o}") for o in ("", "--full"))
+    assert len(short.output.splitlines()) < min(18, len(full.output.splitlines()))

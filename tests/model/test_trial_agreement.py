@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import myofuse as mf
-from myofuse.datasets import load_grip
+from myofuse.datasets import load_arm, load_grip
+from myofuse.model.trial_agreement import check_agreement
+from myofuse.recipes import Roles, TrainingData
 from tests.model.monitor.sessions import changed, error, from_drives, trial
 
 
@@ -45,3 +47,36 @@ def test_efforts_far_apart_are_no_other_unit():
 def test_real_normalised_emg_beside_counts(data):
     with pytest.warns(mf.MyofuseWarning, match="different units"):
         fit(*(load_grip(name).recordings[0] for name in ("v3", "v3_2")))
+
+
+def with_force(recording, values):
+    return mf.Recording({**recording, "force": replace(recording["force"], values=values)})
+
+
+@pytest.mark.parametrize(
+    ("gain", "offset", "words"),
+    [(0.01, 0, r"1/\d+ of its size"), (-1, 0, "opposite sign"), (1, 100, r"about \d+.* higher")],
+)
+def test_a_trial_whose_target_has_another_scale_sign_or_zero_is_named(gain, offset, words):
+    odd = with_force(trial(1), gain * trial(1)["force"].values + offset)
+    with pytest.warns(mf.MyofuseWarning, match=f"'force' in training trial 2 .*{words}"):
+        fit(trial(0), odd, trial(2))
+
+
+def test_gaps_written_as_zeros_are_told_from_a_target_that_rests_at_zero():
+    force = trial(0)["force"]
+    fit(with_force(trial(0), np.maximum(force.values, 0)))
+    with pytest.warns(mf.MyofuseWarning, match="force jumps to exactly 0"):
+        fit(with_force(trial(0), np.where(force.time % 5 > 4, 0, force.values + 100)))
+
+
+def test_lost_packets_of_emg_that_are_written_as_zeros_are_warned_of():
+    centred = changed(trial(0), offset=-0.3)
+    lost = {n: replace(s, values=s.values * (s.time % 5 < 4.5)) for n, s in centred.items()}
+    with pytest.warns(mf.MyofuseWarning, match="emg5 jumps to exactly 0"):
+        fit({**lost, "force": centred["force"]})
+
+
+def test_real_trials_in_twelve_directions_agree(data):
+    arm = load_arm()
+    check_agreement(TrainingData(arm.recordings, Roles.resolve(arm.recordings[0], **arm.roles)), [])

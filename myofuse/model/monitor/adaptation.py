@@ -13,7 +13,7 @@ from myofuse.model.monitor.fitting import extend_reference
 from myofuse.model.monitor.monitor import MonitoredEstimator
 from myofuse.model.monitor.run import Run
 from myofuse.model.monitor.session import USELESS, CalibrationSession
-from myofuse.model.monitor.wording import NO_REFERENCE, factor_in_words, order_in_words
+from myofuse.model.monitor.wording import factor_in_words, order_in_words, say
 from myofuse.model.protocol import Estimates, Hooks
 from myofuse.model.training import TrainingData
 from myofuse.signals.arrays import Array
@@ -56,7 +56,7 @@ def adapt(
         adapted = _with_target(_usable(CalibrationSession(runtime, labelled)), calibration, delays)
     else:
         adapted = _without_target(CalibrationSession(runtime, recordings), calibration)
-    notes = list(NO_REFERENCE.notes if runtime.reference is None else ())
+    notes = list(say("note/legacy").notes if runtime.reference is None else ())
     if 0 < len(labelled) < len(recordings):
         notes.append(
             f"Not used: {len(recordings) - len(labelled)} recording(s) without the target."
@@ -78,7 +78,7 @@ def _without_target(session: CalibrationSession, calibration: Calibration) -> Ad
 
 
 def _usable(session: CalibrationSession) -> CalibrationSession:
-    """Refuse a useless calibration, warn of a narrow one, and leave out a dead target."""
+    """Refuse a useless calibration, and leave out a dead target."""
     if session.seconds < _LEAST_SECONDS:
         raise InvalidValueError(
             f"The target and the inputs are both measured for only {session.seconds:g} s, and "
@@ -149,7 +149,7 @@ def _with_targets_rescaled(session: CalibrationSession) -> CalibrationSession:
     gains = np.where(np.abs(np.log(np.abs(slopes))) < np.log(_FAR_SCALE), np.sign(slopes), slopes)
     offsets = (y.mean(axis=0) - gains * guess.mean(axis=0)).filled(0)
     offsets *= follows & ((gains != 1) | (np.abs(offsets) > _POOR * y.std(axis=0).filled(0)))
-    if not offsets.any() or session.error(session.tried(session.unsupervised)) < _POOR:
+    if not offsets.any() or session.error_after(session.unsupervised) < _POOR:
         return session
     correction = session.runtime.present_correction.rescaling(gains, offsets)
     rival = CalibrationSession(replace(session.runtime, correction=correction), session.recordings)
@@ -243,7 +243,7 @@ def _in_words(session: CalibrationSession, given: CalibrationSession) -> list[st
                 f"{name} is measured with another unit, zero or sign, and so is the estimate now: "
                 f"{gain:.3g} times the former {'+' if offset >= 0 else '-'} {abs(offset):.3g}."
             )
-    before = given.error(given.tried(given.unchanged))
+    before = given.error_after(given.unchanged)
     after = session.error(session.best)
     error = f"Held-out error there, over the target's standard deviation: {before:.2f} before"
     return [*lines, error + ("." if after == before else f", {after:.2f} with these corrections.")]

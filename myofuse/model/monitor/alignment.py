@@ -140,7 +140,7 @@ class Sample:
     def gain_each(self, rows: Mask, orders: Sequence[Order] = ()) -> Change:
         """Fit a gain to each muscle, in the present order or the best of `orders`."""
         sources = np.array(orders or [self.unchanged.sources])
-        best = self._best(rows, sources, np.exp(self._first_guess(rows, sources)))
+        best = self._refined(rows, sources, self._first_guess(rows, sources), lambda steps: steps)
         return self._with_gains(rows, best.sources, np.diag(self.muscles))
 
     def order(self, rows: Mask, orders: Sequence[Order]) -> Change:

@@ -28,7 +28,7 @@ _DRIFT = 1.0  # seconds; slower changes cannot time an event
 _MOST_COLUMNS = 8
 _MOST_TARGETS = 6
 _LEAST_FIT = 0.35  # a share of the target's variance that chance does not reach
-_BEYOND_DOUBT = 0.65  # of what is left unexplained at the best plausible delay
+_CHANCE_SECONDS = (40.0, 120.0)  # over these, what chance reaches falls as 1 / √seconds
 _PLATEAU = 0.8  # seconds from the peak; a fit that is still as good there times nothing
 _QUICK_CYCLE = 2.5  # seconds; in such a cycle a muscle may act at any phase
 _SLOW_JOINT = 1.5  # seconds by which a limb under load may trail its muscles, fitting loosely:
@@ -71,7 +71,7 @@ class Offset:
         found = (
             f"The target {'follows' if self.lag >= 0 else 'leads'} the EMG by {abs(self.lag):.2f} s"
         )
-        if self.fit < _LEAST_FIT:
+        if self.fit < _LEAST_FIT and not (self.sure or self.suspect):
             return "The EMG explains too little of the target to tell the offset of their clocks."
         if self.rivals:
             listed = ", ".join(f"{s:+.2f}" for s in sorted([self.seconds, *self.rivals[:4]]))
@@ -239,15 +239,17 @@ def _offset(data: TrainingData, targets: Sequence[str], limit: float) -> Offset 
         round(float(x) - _MUSCLE_DELAY, 3) for x in others or sorted(level[::10], key=abs)
     )
     fit = float(np.clip(curve.best(), 0, 1))
+    seconds = sum(len(x) for x, _ in trials) / RATE
+    chance = _LEAST_FIT * float(np.sqrt(_CHANCE_SECONDS[0] / np.clip(seconds, *_CHANCE_SECONDS)))
     natural = (
         any(abs(other - lag) < _QUICK_CYCLE for other in others)
         or (0 < lag < _SLOW_JOINT and fit < _SLOW_JOINT_FIT)
-        or sum(len(x) for x, _ in trials) / RATE < _SECONDS_TO_OBJECT + 2 * abs(lag)
+        or seconds < _SECONDS_TO_OBJECT + 2 * abs(lag)
     )
-    needed = _BEYOND_DOUBT ** (2 if rivals else 1) * (1 - curve.best(*_PLAUSIBLE))
-    suspect = fit >= _LEAST_FIT and 1 - fit < needed and not natural
+    needed = (1 - chance) ** (2 if rivals else 1) * (1 - curve.best(*_PLAUSIBLE))
+    suspect = fit >= chance and 1 - fit < needed and not natural
     plausible = _PLAUSIBLE[0] <= lag <= _PLAUSIBLE[1]
-    sure = bool(peaks) and fit >= _LEAST_FIT and not rivals and (suspect or plausible)
+    sure = bool(peaks) and fit >= chance and not rivals and (suspect or plausible)
     return Offset(
         round(lag - _MUSCLE_DELAY, 3), sure, round(lag, 3), round(fit, 3), rivals, suspect
     )

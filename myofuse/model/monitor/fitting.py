@@ -17,6 +17,7 @@ from myofuse.model.monitor.spectrum import (
     BANDS,
     SpectrumReference,
     feels,
+    mean_bands,
     slowed,
     spectrum_branch,
     with_hum,
@@ -59,7 +60,7 @@ def extend_reference(runs: Sequence[Run], calibration: Calibration) -> TrainingR
         return None
     if reference.spectrum is not None:
         bands = np.concatenate([run.evidence.bands for run in runs])
-        reference = replace(reference, spectrum=reference.spectrum.renewed(bands, reference.rate))
+        reference = replace(reference, spectrum=reference.spectrum.renewed(mean_bands(bands)))
     targets = [runtime.present_correction.restored(r.targets[-len(r.evidence) :]) for r in runs]
     reference = reference.including([run.evidence.amplitudes for run in runs], targets)
     return reference and reference.with_errors(calibration)
@@ -78,7 +79,7 @@ def _fit_spectrum(
         frontend = Frontend(branches, min(own.rate, RATE))
         frames = np.vstack([frontend.run(recording)[0].values for recording in data.recordings])
         bands = by_channel(frames, branches, own.channels, BANDS)
-        return SpectrumReference(branches, False, False, bands[0]).renewed(bands, frontend.rate)
+        return SpectrumReference.fit(branches, bands, frontend.rate)
 
     emg = [channel.name for intake in intakes for channel in intake.channels]
     longest = max(data.recordings, key=lambda recording: recording[emg[0]].duration)

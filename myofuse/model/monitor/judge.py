@@ -7,13 +7,13 @@ import numpy as np
 import scipy
 
 from myofuse.filters.fault import Fault
-from myofuse.model.monitor import wording
 from myofuse.model.monitor.alignment import Change, Hypothesis, Order, Sample, choose
 from myofuse.model.monitor.evidence import Evidence, Faults
 from myofuse.model.monitor.monitor import MonitoredEstimator
 from myofuse.model.monitor.reference import FEWEST_WINDOWS, FLOOR, WINDOW_SECONDS, nearest
 from myofuse.model.monitor.spectrum import mean_bands
 from myofuse.model.monitor.verdict import Finding, Verdict
+from myofuse.model.monitor.wording import changed, factor_in_words, outages, say
 from myofuse.model.protocol import Hooks
 from myofuse.signals.arrays import Array, Mask
 
@@ -25,9 +25,7 @@ _HANDICAP = 1.15  # a level of hypotheses must lower the distance this much, or 
 _GROSS = np.log(8.0)  # no effort takes both the rest and the peaks this far
 _LEAST_GAIN = np.log(1.35)  # a smaller one is a session's own drift
 _FATIGUE_GAIN = np.log(2.0)  # fatigue changes the amplitude too, but by less than this
-_COVERED = (
-    1.6  # of the usual distance, from training to the new data; a gain can fit any small cloud
-)
+_COVERED = 1.6  # usual distances from training to the new data; some gain fits any small cloud
 
 
 def judge(
@@ -42,14 +40,15 @@ def judge(
     for rows in np.array_split(np.arange(len(evidence)), parts) if parts > 1 else ():
         for found in _judge_as_one(runtime, evidence[rows[0] : rows[-1] + 1])[0].findings:
             if found.cause != "rest":
-                placed = wording.between(found, *(start + rows[[0, -1]] / rate))
+                when = "From about {:.0f} s to {:.0f} s".format(*(start + rows[[0, -1]] / rate))
+                placed = Finding(f"{when}: {found}", found.cause, found.channels)
                 return replace(verdict, findings=(placed, *verdict.findings)), None
-    return replace(verdict, findings=verdict.findings or _artefacts(runtime, evidence, start)), None
+    return (verdict + _artefacts(runtime, evidence, start) if verdict.ok else verdict), None
 
 
 def _judge_as_one(runtime: MonitoredEstimator, evidence: Evidence) -> tuple[Verdict, Change | None]:
     if runtime.reference is None:
-        return _of_faults(runtime, evidence, evidence.faults) + wording.NO_REFERENCE, None
+        return _of_faults(runtime, evidence, evidence.faults) + say("note/legacy"), None
     unseen, humming = _unseen_faults(runtime, evidence)
     faults = np.maximum(evidence.faults, unseen)
     suspects = ((faults != 0) & (faults != Fault.DROPOUT)).any(axis=0)
@@ -61,9 +60,12 @@ def _judge_as_one(runtime: MonitoredEstimator, evidence: Evidence) -> tuple[Verd
         if change is not None:
             return verdict, change
     lead = round(_CONFIRMING_SECONDS * runtime.frontend.rate)
-    out = scipy.ndimage.maximum_filter1d(faults != 0, 2 * lead + 1, axis=0)
+    out = faults != 0
+    if out.any():
+        out = scipy.ndimage.maximum_filter1d(out, 2 * lead + 1, axis=0)
     verdict, change = _Comparison(runtime, evidence, out).result()
-    return _of_faults(runtime, evidence, faults) + verdict, change
+    failed = _of_faults(runtime, evidence, faults)
+    return (failed if verdict == say("note/short") and not failed.ok else failed + verdict), change
 
 
 def _unseen_faults(runtime: MonitoredEstimator, evidence: Evidence) -> tuple[Faults, Mask]:
@@ -85,24 +87,25 @@ def _unseen_faults(runtime: MonitoredEstimator, evidence: Evidence) -> tuple[Fau
 
 def _of_faults(runtime: MonitoredEstimator, evidence: Evidence, faults: Faults) -> Verdict:
     rate = runtime.frontend.rate
-    outages = wording.outages(runtime.names, faults, rate)
+    out = outages(runtime.names, faults, rate)
+    listed = ", ".join(out.values())
     gaps = np.isnan(evidence.estimates).any(axis=1).sum()
     if gaps:
-        return wording.no_estimate(outages, gaps / rate)
+        return say("fault/gap", out, seconds=gaps / rate, out=listed or "usable inputs")
     lasting = np.count_nonzero(faults, axis=0) > _FAULT_SECONDS * rate
     failed = np.array([channel.name for channel in runtime.estimator.frontend.channels])[lasting]
     seen = bool((faults == evidence.faults).all())
     withstands = Hooks.of(runtime.estimator).withstands
     harmless = withstands(failed.tolist()) if withstands and len(failed) else seen
-    return wording.failures(outages, harmless=harmless and not lasting.all(), seen=seen)
+    if harmless and not lasting.all():
+        return say("note/fault", out=listed) if out else Verdict()
+    return say("fault/seen" if seen else "fault/unseen", out, out=listed)
 
 
-def _artefacts(
-    runtime: MonitoredEstimator, evidence: Evidence, start: float
-) -> tuple[Finding, ...]:
+def _artefacts(runtime: MonitoredEstimator, evidence: Evidence, start: float) -> Verdict:
     """Find estimates past the training range by its own width, however brief."""
     if runtime.reference is None:
-        return ()
+        return Verdict()
     targets = runtime.roles.targets
     correction = runtime.present_correction
     known = runtime.reference.outcomes[:, : len(targets)]
@@ -112,10 +115,11 @@ def _artefacts(
     far = np.maximum(low - evidence.estimates, evidence.estimates - high) > high - low
     rows, columns = np.nonzero(far & (high > low))
     if not len(rows):
-        return ()
-    times = start + np.unique(rows) / runtime.frontend.rate
+        return Verdict()
+    rate = runtime.frontend.rate
+    when = {"seconds": len(set(rows)) / rate, "first": start + rows[0] / rate}
     k = columns[0]
-    return (wording.artefact(targets[k], times, runtime.frontend.rate, low[k], high[k]),)
+    return say("artefact", (), **when, target=targets[k], low=low[k], high=high[k])
 
 
 class _Comparison:
@@ -136,11 +140,14 @@ class _Comparison:
 
     def result(self) -> tuple[Verdict, Change | None]:
         """Return what can be said, and the change of gains or order if one is named."""
-        verdict = wording.rest(self.rest * WINDOW_SECONDS) if self.rest else Verdict()
+        verdict = say("rest", seconds=self.rest * WINDOW_SECONDS) if self.rest else Verdict()
         enough = len(self.levels) >= FEWEST_WINDOWS * (3 if self.rest else 1)
         cause, change = self._explanation() if enough else ("", None)
-        if cause == "spectrum" and change is not None:
-            verdict += wording.slower(self.runtime, self._shifts())
+        spectrum = self.reference.spectrum
+        if cause == "spectrum" and change and spectrum:
+            tired = np.array(self.runtime.names)[self._shifts() < -spectrum.tolerance]
+            fall = 1 - np.exp(np.nanmin(self._shifts()))
+            verdict += say(cause if spectrum.feels_fatigue else "note/spectrum", tired, fall=fall)
             if np.abs(np.log(change.gains)).max() < _FATIGUE_GAIN:
                 return verdict, None
             cause = "scale"
@@ -148,10 +155,10 @@ class _Comparison:
             cause = "scale"
             change = Change(np.arange(len(self.bands)), self.gross**self.reference.amplitudes)
         if change is not None:
-            return wording.changed(cause, change, self.runtime) + verdict, change
+            return changed(cause, change, self.runtime) + verdict, change
         if enough:
             return verdict + self._unexplained(), None
-        return (verdict if self.rest else wording.TOO_SHORT), None
+        return (verdict if self.rest else say("note/short")), None
 
     def _explanation(self) -> tuple[str, Change | None]:
         """Return the winning hypothesis' cause and change, if it can be named."""
@@ -168,12 +175,10 @@ class _Comparison:
         losses = np.array([sample.held_out(h) * _HANDICAP**h.level for h in hypotheses])
         winner = hypotheses[choose(hypotheses, losses)]
         change = winner.fit(sample.everything)
-        changed = (
-            change.moved | (change.gains < 0) | (np.abs(np.log(np.abs(change.gains))) > _LEAST_GAIN)
-        )
+        touched = change.moved | (np.abs(np.emath.log(change.gains)) > _LEAST_GAIN)
         # Outside an armband, a gain for most muscles is just what another movement looks like.
-        contrived = winner.cause == "gain" and changed.mean() > 0.5 and not self.runtime.is_ring
-        if contrived or not (changed.any() or winner.cause == "spectrum"):
+        contrived = winner.cause == "gain" and touched.mean() > 0.5 and not self.runtime.is_ring
+        if contrived or not (touched.any() or winner.cause == "spectrum"):
             return "", None
         distance, cover = sample.distances(change)
         restored = distance < _SUSPECT and self._distance > self._tolerance
@@ -190,19 +195,21 @@ class _Comparison:
             gaps = gaps.reshape(-1, len(reference.gains)).mean(axis=0)
             odd = ~reference.amplitudes & (gaps > gaps[reference.amplitudes].max(initial=0))
             if odd.any():
-                return wording.out_of_range(np.array(self.runtime.names)[odd].tolist())
+                return say("range", np.array(self.runtime.names)[odd])
         below, above = self._extremes(self.levels, 0.01)
         slack = 0.25 + 5 / reference.seconds  # a short training has not shown its extremes
-        if max(above, -below) > slack:
-            return wording.effort(above if above > slack else below)
+        if above > slack:
+            return say("effort", how=f"reach {factor_in_words(np.exp(above))} the largest")
+        if below < -slack:
+            return say("effort", how=f"fall to {factor_in_words(np.exp(below))} the smallest")
         if unfamiliar:
-            return wording.pattern(self._distance)
+            return say("pattern", distance=self._distance)
         if self._spectrum_fits():
             return Verdict()
         # The spectrum changes with the effort, so alone it counts only if the efforts are alike.
         alike = self._sample.distances(self._sample.unchanged)[1] < _COVERED
         felt = reference.spectrum and reference.spectrum.feels_fatigue and alike
-        return wording.OTHER_SPECTRUM if felt or self._distance > _SUSPECT else Verdict()
+        return say("pattern/spectrum") if felt or self._distance > _SUSPECT else Verdict()
 
     @cached_property
     def _sample(self) -> Sample:
@@ -219,11 +226,9 @@ class _Comparison:
     def _gross_gain(self, levels: Array) -> float:
         """Return the gain that undoes a change of all amplitudes beyond any effort's; else 1."""
         floor, peak = self._extremes(levels)
-        usual = np.diff(self.reference.quantiles([0.05, 0.95]), axis=0)[
-            0, self.reference.amplitudes
-        ]
+        low, high = self.reference.quantiles([0.05, 0.95])[:, self.reference.amplitudes]
         # Muscles that relax are far below a training without rest, but they do not wax and wane.
-        span = np.median(usual) + peak - floor if len(usual) else 0.0
+        span = np.median(high - low) + peak - floor if len(low) else 0.0
         relaxed = span < np.log(2) and floor > -2 * _GROSS
         if min(floor, peak) > _GROSS or (max(floor, peak) < -_GROSS and not relaxed):
             return float(np.exp(-(floor + peak) / 2))

@@ -27,9 +27,7 @@ def change_of_unit(runtime: MonitoredEstimator, recordings: Sequence[Recording])
     return None
 
 
-def by_trial_and_error(
-    runtime: MonitoredEstimator, best: Change, error: Callable[[Change], float]
-) -> Change:
+def search(runtime: MonitoredEstimator, best: Change, error: Callable[[Change], float]) -> Change:
     """Return the common gain and the turn with the least error, starting from `best`."""
 
     def better(rivals: Sequence[Change], share: float) -> Change:

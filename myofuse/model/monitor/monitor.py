@@ -109,6 +109,7 @@ class MonitoredEstimator:
 
     def raw_means(self, recordings: Sequence[Recording]) -> Array:
         """Return the mean of each raw muscle signal, whose zero is arbitrary; NaN for the rest."""
+        recordings = [self.as_trained(recording) for recording in recordings]
         means = np.full(len(self.muscles), np.nan)
         for i in np.flatnonzero(self.muscles):
             trials = [recording[self.frontend.channels[i].name] for recording in recordings]
@@ -119,6 +120,8 @@ class MonitoredEstimator:
 
     def moved(self, sources: NDArray[np.intp], gains: Array, means: Array) -> "MonitoredEstimator":
         """Return this with a further order and gains for inputs that have these `raw_means`."""
+        if (gains == 1).all() and (np.diff(sources) > 0).all():
+            return self
         trained = self.estimator.frontend.channels
         correction = self.present_correction.moving(sources, gains, trained, means)
         return replace(self, correction=correction)

@@ -74,7 +74,9 @@ class Run:
     def _judgement(self) -> tuple[Verdict, Change | None]:
         change = legacy.change_of_unit(self.runtime, [self.recording])
         if change is not None:
-            return wording.changed("scale", change, self.runtime) + wording.NO_REFERENCE, change
+            return wording.changed("scale", change, self.runtime) + wording.say(
+                "note/legacy"
+            ), change
         return judge(self.runtime, self.evidence, self.start)
 
 

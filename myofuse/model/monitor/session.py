@@ -12,6 +12,7 @@ from myofuse.model.monitor.evidence import Evidence
 from myofuse.model.monitor.judge import judge
 from myofuse.model.monitor.monitor import MonitoredEstimator
 from myofuse.model.monitor.run import Run
+from myofuse.model.protocol import Hooks
 from myofuse.signals.arrays import Array, Mask
 from myofuse.signals.recording import Recording
 
@@ -46,12 +47,11 @@ class CalibrationSession:
         self.seconds = self.measured.sum() / runtime.frontend.rate
         self.blocks = (np.cumsum(self.measured) - 1) * BLOCKS // max(self.measured.sum(), 1)
         self.unchanged = Change.none(len(runtime.names))
+        self._raw_means = runtime.raw_means(recordings)
         self._tried: dict[bytes, CandidateCorrection] = {}
 
     def after(self, change: Change) -> MonitoredEstimator:
         """Return the runtime with a further change."""
-        if not change.moved.any() and (change.gains == 1).all():
-            return self.runtime
         return self.runtime.moved(change.sources, change.gains, self._raw_means)
 
     @cached_property
@@ -80,24 +80,21 @@ class CalibrationSession:
         errors = np.ma.where(np.isnan(candidate.values[rows]), _NO_ESTIMATE + 0 * errors, errors)
         return float(np.ma.filled(np.ma.sqrt((errors**2).mean()), 0))
 
+    def error_after(self, change: Change) -> float:
+        """Return that error after a change."""
+        return self.error(self.tried(change))
+
     @cached_property
     def best(self) -> CandidateCorrection:
         """The simplest correction whose held-out error is within a standard error of the least."""
         if self.runtime.reference is None:
-            start = self.unsupervised
-            change = legacy.by_trial_and_error(
-                self.runtime, start, lambda c: self.error(self.tried(c))
-            )
-            return self.tried(change)
+            return self.tried(legacy.search(self.runtime, self.unsupervised, self.error_after))
         hypotheses = self._hypotheses()
         candidates = [self._held_out(hypothesis) for hypothesis in hypotheses]
-        losses = np.array(
-            [[self.error(c, self.blocks == b) for b in range(BLOCKS)] for c in candidates]
-        )
+        losses = np.empty((len(candidates), BLOCKS))
         for i, candidate in enumerate(candidates):
-            if (
-                candidate.change.sources != self.unsupervised.sources
-            ).any() and candidate.change.moved.any():
+            losses[i] = [self.error(candidate, self.blocks == block) for block in range(BLOCKS)]
+            if candidate.change.moved.any() and not self.unsupervised.moved.any():
                 losses[i] *= _HANDICAP if self.error(candidate) < USELESS else 2 * _HANDICAP
         return candidates[choose(hypotheses, losses)]
 
@@ -123,7 +120,13 @@ class CalibrationSession:
             for h in simple
             if h.cause in ("scale", "gain", "order") and not sample.muscles.all()
         ]
-        return [*simple, *both, Hypothesis("", 1, lambda _: self.unsupervised)]
+        hypotheses = simple + both
+        if self.unsupervised is not self.unchanged:
+            hypotheses.append(Hypothesis("", 3, lambda _: self.unsupervised))
+        if Hooks.of(self.runtime.estimator).adapt is None:
+            return hypotheses
+        # A refit needs old and new data as alike as can be, even where the old fit gains nothing.
+        return [replace(hypothesis, level=1) for hypothesis in hypotheses[1:]]
 
     def _held_out(self, hypothesis: Hypothesis) -> CandidateCorrection:
         sample = self._sample
@@ -153,10 +156,6 @@ class CalibrationSession:
         if self.unmodulated.sum() < reference.amplitudes.sum():
             levels[:, np.tile(self.unmodulated, 2)] = np.nan
         return _MatchedSample(self.runtime, levels, outcomes, blocks)
-
-    @cached_property
-    def _raw_means(self) -> Array:
-        return self.runtime.raw_means([self.runtime.as_trained(r) for r in self.recordings])
 
 
 class _MatchedSample(Sample):

@@ -54,12 +54,19 @@ class SpectrumReference:
     usual: Array
     tolerance: float = _LEAST_SHIFT
 
-    def renewed(self, bands: Array, rate: float) -> "SpectrumReference":
-        """Return it for the session whose frames, shape (n, channels, `BANDS`), are given."""
-        new = replace(self, usual=mean_bands(bands))
+    @classmethod
+    def fit(cls, branches: tuple[Branch, ...], bands: Array, rate: float) -> "SpectrumReference":
+        """Learn from frames of shape (n, channels, `BANDS`), at `rate` in Hz."""
+        usual = cls(branches, False, False, mean_bands(bands))
         parts = np.array_split(bands, max(round(len(bands) / (_PART_SECONDS * rate)), 1))
-        widest = max(_size(new.shifts(mean_bands(part))) for part in parts)
-        return replace(new, tolerance=max(_LEAST_SHIFT, widest))
+        widest = max(_size(usual.shifts(mean_bands(part))) for part in parts)
+        return replace(usual, tolerance=max(_LEAST_SHIFT, widest))
+
+    def renewed(self, means: Array) -> "SpectrumReference":
+        """Return it for a new session. A channel that rests there keeps its old spectrum."""
+        return replace(
+            self, usual=np.where(np.isnan(self.shifts(means))[:, None], self.usual, means)
+        )
 
     def shifts(self, means: Array) -> Array:
         """Return the log of each channel's mean frequency over its usual; NaN if it is at rest."""
@@ -76,7 +83,9 @@ class SpectrumReference:
 
     def humming(self, means: Array) -> Mask:
         """Mark the channels that have more hum than in training."""
-        return self._log_ratios(means, 0) > _NEW_HUM
+        # Old hum takes a larger share too when a muscle rests, so its own size must have grown.
+        grown = means[:, 0] - means[:, 1] > 2 * (self.usual[:, 0] - self.usual[:, 1])
+        return np.asarray(grown & (self._log_ratios(means, 0) > _NEW_HUM))
 
     def _log_ratios(self, means: Array, band: int) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -16,7 +16,7 @@ _NEW_SHARE = 0.33  # of the frames that are refitted on: a short calibration is 
 # The models as they were meet a correction that was learned on this very calibration, while the
 # refitted ones are tested on parts of it that are new to them. So those must be far worse to lose.
 _LEEWAY = 1.5
-_ALONE = 0.8  # of the error with both, since a calibration is more like itself than the next trial
+_ALONE = 0.6  # of the error with both, since a calibration is more like itself than the next trial
 _SHARPNESS = 2.0  # half that of a first fit, since the old weights have the other half
 
 

@@ -1,4 +1,4 @@
-"""A simulated armband over two opposed muscles, and the ways in which a sitting can change."""
+"""A simulated armband over two opposed muscles, and the ways in which a session can change."""
 
 from dataclasses import replace
 from functools import cache

@@ -209,3 +209,36 @@ def test_real_counts_after_normalised_training(data):
     old, new = (load_grip(name).recordings[0] for name in ("v3", "v3_2"))
     model = mf.fit(old, target="force", emg="emg*", recipe="auto-fast").adapt(new.between(0, 30))
     assert error(model, new.between(30)) < 0.3
+
+
+def test_intervals_are_wider_than_the_errors_of_a_short_calibration_call_for():
+    calibration = trial(2).between(4, 7)  # one muscle rests, which must not renew its spectrum
+    model = fitted("envelope").adapt(calibration)
+    low, high = model.predict_interval(trial(3))
+    plain_low, plain_high = model.calibrate(calibration).predict_interval(trial(3))
+    assert np.mean(high.values - low.values) > 1.3 * np.mean(plain_high.values - plain_low.values)
+
+
+def test_a_dead_target_among_several_is_named_and_left_as_it_was():
+    def with_torque(seed, values=None):
+        force = trial(seed)["force"]
+        torque = mf.Signal(np.abs(force.values) if values is None else values, force.rate)
+        return mf.Recording({**trial(seed), "torque": torque})
+
+    model = mf.fit(with_torque(0), target=["force", "torque"], emg="emg*", recipe=QUICK)
+    with pytest.warns(mf.MyofuseWarning, match="faint noise: torque"):
+        adapted = model.adapt(with_torque(2, np.random.default_rng(0).normal(0, 0.1, 2000)))
+    assert (adapted.score(with_torque(3)).nrmse < 1.2 * model.score(with_torque(3)).nrmse).all()
+
+
+@quietly
+def test_an_angle_that_is_steady_in_the_calibration_keeps_its_unit():
+    def with_angle(seed, swing):
+        force = trial(seed)["force"]
+        angle = mf.Signal(45 + swing * np.sin(force.time + seed), force.rate)
+        force = replace(force, values=force.values * (0.55 + angle.values / 100))
+        return mf.Recording({**trial(seed), "angle": angle, "force": force})
+
+    model = mf.fit(with_angle(0, 30), target="force", emg="emg*", other="angle", recipe=QUICK)
+    correction = model.adapt(with_angle(2, 3))._runtime.present_correction
+    assert correction.gains[-1] == 1

@@ -19,7 +19,7 @@ def causes(verdict):
 
 @each_kind_of_recipe
 @pytest.mark.parametrize("effort", [1, 0.4])
-def test_the_same_sitting_draws_no_objection_even_if_gentler(recipe, effort):
+def test_the_same_session_draws_no_objection_even_if_gentler(recipe, effort):
     verdict = fitted(recipe).check(trial(2, effort=effort).select("emg*"))
     assert verdict.ok
     assert str(verdict) == "Nothing in these inputs speaks against the model."
@@ -83,7 +83,7 @@ def test_a_gyroscope_in_another_unit_is_named_and_adapted_to():
 
 @pytest.mark.parametrize("kind", ["flat", "saturation", "noise", "hum", "dropout"])
 @pytest.mark.parametrize("start", [0, 7])
-def test_a_failed_electrode_is_no_changed_sitting(kind, start):
+def test_a_failed_electrode_is_no_changed_session(kind, start):
     verdict = fitted().check(inject_fault(trial(2), "emg1", kind, start=start))
     assert verdict.ok
     assert f"stand in for emg1 ({kind}" in str(verdict)
@@ -122,7 +122,7 @@ def test_intervals_widen_to_cover_a_change(recipe, change):
     assert coverage(model, recording) > 0.75
 
 
-def test_watching_leaves_the_same_sitting_alone():
+def test_watching_leaves_the_same_session_alone():
     model, unwatched = fitted(), replace(fitted(), experience=None)
     assert model.predict(trial(2)) == unwatched.predict(trial(2))
     assert coverage(model, trial(2)) == pytest.approx(coverage(unwatched, trial(2)), abs=0.02)
@@ -230,3 +230,36 @@ def test_a_code_among_the_inputs_is_estimated_as_a_gap(recipe):
     with pytest.warns(mf.MyofuseWarning, match="-9999.*taken to mean 'not measured'"):
         estimate = fitted(recipe).predict(with_spike(trial(2), -9999))
     assert estimate == fitted(recipe).predict(with_spike(trial(2), np.nan))
+
+
+def test_named_muscles_are_no_ring_to_be_turned():
+    names = dict(zip(EMG, ["fcr", "fcu", "ecu", "ecr", "ed", "br"], strict=True))
+    training = [trial(seed).rename(names) for seed in (0, 1)]
+    model = mf.fit(training, target="force", emg=names.values(), recipe="envelope")
+    verdict = model.check(changed(trial(2), order=TURNED).rename(names))
+    assert not verdict.ok
+    assert "order" not in causes(verdict)
+
+
+def test_a_gyroscope_that_is_turned_over_is_named_and_undone():
+    training = simulate_gait(seed=0, duration=10)
+    model = mf.fit(training, target="knee", emg="emg*", gyro="gyro_shank_z", recipe=QUICK)
+    walking = simulate_gait(seed=1, duration=10).select(model.inputs)
+    inverted = {**walking, "gyro_shank_z": -walking["gyro_shank_z"]}
+    [finding] = model.check(inverted).findings
+    assert (finding.cause, finding.channels) == ("range", ("gyro_shank_z",))
+    assert model.adapt(inverted).correction.gains[-1] == -1
+
+
+def test_a_warning_names_the_recording():
+    with pytest.warns(mf.MyofuseWarning, match=r"^loud\.csv: Do not trust"):
+        fitted("envelope").predict(mf.Recording(changed(trial(2), 50), name="loud.csv"))
+
+
+@quietly
+def test_calibrate_renews_the_widening():
+    model = fitted("envelope")
+    narrow = replace(model.calibration, quantiles=model.calibration.quantiles / 100)
+    overfitted = replace(model, calibration=narrow, experience=model.experience.with_errors(narrow))
+    low, high = overfitted.calibrate(trial(3)).predict_interval(changed(trial(2), 2))
+    assert np.median(high.values - low.values) < 3 * np.ptp(trial(0)["force"].values)

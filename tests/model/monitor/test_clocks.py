@@ -99,3 +99,11 @@ def test_the_lag_curve_is_the_squared_correlation_of_pandas():
     r = np.array([pd.Series(b).shift(-k).corr(pd.Series(a)) for k in range(-15, 16)])
     np.testing.assert_allclose(curve.fits, r**2, atol=0.01)
     assert (curve.signs == np.sign(r)).all()
+
+
+def test_a_real_angle_that_leads_slow_curls_is_warned_of(data):
+    with np.load(data / "unsynced" / "P1_2kg_3.npz") as file:
+        emg = mf.Signal(file["emg"][:, 0], float(file["emg_rate"]))
+        angle = mf.Signal(file["y"][:, 0], float(file["y_rate"]))
+    with pytest.warns(mf.MyofuseWarning, match="leads the EMG by 1.[23]"):
+        fit({"emg": emg, "force": angle})

@@ -3,8 +3,8 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 import myofuse as mf
+from myofuse.model.monitor._monitor_kernels import watch
 from myofuse.model.monitor.reference import nearest
-from myofuse.model.monitor.run import Run
 from myofuse.signals.archive import write_archive
 from tests.model.monitor.sessions import fitted, trial
 from tests.support import assert_close
@@ -12,13 +12,16 @@ from tests.support import assert_close
 
 def test_the_kernel_agrees_with_pandas_and_scipy():
     runtime = fitted()._runtime
-    run, experience = Run.of(runtime, trial(2)), runtime.reference
-    readings = pd.DataFrame(runtime.extractor.read(run.frames))
+    reference = runtime.reference
+    frames = runtime.frontend.run(trial(2))[0].values
+    none = np.empty((len(frames), 0))
+    rows = watch(frames, *runtime.tables, none, none, runtime._start.copy())
+    readings = pd.DataFrame(runtime.extractor.read(frames))
     means = [readings.ewm(alpha=1 - np.exp(-0.02 / s), ignore_na=True).mean() for s in (0.1, 0.5)]
-    levels = np.hstack(means)[experience.frames_of(len(run.moments))]
-    assert_close(run.moments[:, :-2], levels)
-    distances = cdist(experience.features(levels), experience.vectors).min(axis=1) / np.sqrt(12)
-    assert_close(run.moments[:, -2], distances, 1e-5)
+    levels = np.hstack(means)[reference.frames_of(len(rows))]
+    assert_close(rows[:, :-2], levels)
+    distances = cdist(reference.features(levels), reference.vectors).min(axis=1) / np.sqrt(12)
+    assert_close(rows[:, -2], distances, 1e-5)
 
 
 def test_nearest_passes_over_what_is_not_measured():
