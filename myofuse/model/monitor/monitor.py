@@ -152,7 +152,7 @@ class MonitoredEstimator:
         spread = np.array(own, float, order="C")
         outputs = values.reshape(len(values), -1), spread.reshape(len(values), -1), memory
         self._kernels.watch(np.ascontiguousarray(frames.values), *self.tables, *outputs)
-        widening = np.sqrt(spread * spread - own * own)
+        widening = np.sqrt(spread**2 - own**2) if np.count_nonzero(spread != own) else None
         return Estimates(values, plain.members, spread, plain.faults, widening=widening)
 
     @cached_property

@@ -59,7 +59,9 @@ def test_a_model_of_someone_else_ends_no_worse_than_a_fit_to_the_calibration():
     def other_person(seed):
         recording = simulate_grip(seed=seed, duration=10)
         force = recording["force"]
-        return mf.Recording({**recording, "force": mf.Signal((force.values - 60) ** 2, force.rate)})
+        return mf.Recording(
+            {**recording, "force": mf.Signal(30 + 30 * np.cos(force.values / 10), force.rate)}
+        )
 
     roles = {"target": "force", "emg": "emg*", "recipe": QUICK}
     adapted = mf.fit(simulate_grip(seed=0, duration=20), **roles).adapt(other_person(1))
