@@ -221,8 +221,8 @@ class Model:
 
         With the target measured, about ten seconds that span the usual efforts will do. The
         channels' gains and order are corrected as far as that lowers the held-out error, ``auto``
-        is refitted on old and new data, and the intervals are renewed. Without the target, only
-        what the inputs can show is corrected, such as a unit or a turned armband.
+        is refitted with the new data, or on them alone, and the intervals are renewed. Without the
+        target, only what the inputs can show is corrected, such as a unit or a turned armband.
 
         The old recordings are not needed, and the result can be adapted again. Its `summary`
         says what changed. There is a warning if the target seems to be on another clock than in

@@ -9,23 +9,23 @@ from myofuse.signals.arrays import Array
 from myofuse.signals.jit import kernel, subroutine
 
 OFFSET, CENTRE, GAIN, IS_AMPLITUDE, LOW, HIGH, CALM = range(7)
-"""The rows of `channels`. `TrainingReference` describes them."""
+"""The rows of `channels`. `TrainingReference.tables` fills them."""
 
 FAST, SLOW, EVERY, FIRST, STALE, FLOOR, QUIET, WAIT, USUAL, MARGIN, ABOVE, BELOW, RELEASE = range(
     13
 )
-"""The entries of `settings`. `TrainingReference.settings` describes them."""
+"""The entries of `settings`. `TrainingReference.tables` fills them."""
 
 _FRAME, _DISTANCE, _WEIGHT, _EXCESS, _DOUBT, _QUIET_FOR, _HOLD = range(7)
 SCALARS = 7
 """`memory` holds these scalars, then five values a channel, then one a target."""
 
 _BURST, _STIR = 0.45, 0.1  # a rise of the fast feature over the slow: of amplitudes, and of others
-_DISTANCE_DECAY, _EXCESS_DECAY = 0.97, 0.997  # a moment: memories of about 3 s and 30 s
+_DISTANCE_DECAY, _EXCESS_DECAY = 0.97, 0.997  # a window: memories of about 3 s and 30 s
 _TOLERATED, _DISTANCE_SLOPE, _EXCESS_SLOPE = 1.25, 1.0, 4.5
-_EXCESS_RISE = 0.025  # a moment, so that one jolt does not pass for a new gain
-_USUAL_AT_FIRST = 10.0  # imagined moments, so that a trial's first few do not decide alone
-_SLIGHT = 0.5  # slight evidence counts for less than its size, since a sitting drifts too
+_EXCESS_RISE = 0.025  # a window, so that one jolt does not pass for a new gain
+_USUAL_AT_FIRST = 10.0  # imagined windows, so that a trial's first few do not decide alone
+_SLIGHT = 0.5  # slight evidence counts for less than its size, since a session drifts too
 
 
 @kernel
@@ -40,15 +40,15 @@ def watch(
     spread: Array,
     memory: Array,
 ) -> Array:
-    """Hold `values` at unfamiliar rest and widen `spread`, both in place, and return the moments.
+    """Hold `values` at unfamiliar rest and widen `spread`, both in place, and return the windows.
 
-    `known` has shape (features, moments). `targets` has the rows mean, standard deviation and
-    spread for an error of one unit. A moment's row holds each channel's fast level, then each one's
-    slow level, then the distance from the nearest known moment, and for how many moments all has
+    `known` has shape (features, vectors). `targets` has the rows mean, standard deviation and
+    spread for an error of one unit. A window's row holds each channel's fast level, then each one's
+    slow level, then the distance from the nearest known vector, and for how many windows all has
     been quiet.
     """
     count, every = len(columns), int(settings[EVERY])
-    moments, found = np.empty((len(frames) // every + 1, 2 * count + 2)), 0
+    windows, found = np.empty((len(frames) // every + 1, 2 * count + 2)), 0
     features, squares = np.empty(2 * count), np.empty(known.shape[1], np.float32)
     held = SCALARS + 5 * count
     for t in range(len(frames)):
@@ -56,10 +56,10 @@ def watch(
             _smooth(frames[t, columns[c]] + channels[OFFSET, c], settings, memory, SCALARS + 5 * c)
         memory[_FRAME] += 1
         if memory[_FRAME] >= settings[FIRST] and int(memory[_FRAME]) % every == 0:
-            _describe(channels, settings, memory, moments[found], features)
+            _describe(channels, settings, memory, windows[found], features)
             distance = _nearest(features, known, squares)
             _weigh(features, distance, channels, settings, memory)
-            moments[found, -2], moments[found, -1] = distance, memory[_QUIET_FOR]
+            windows[found, -2], windows[found, -1] = distance, memory[_QUIET_FOR]
             found += 1
         resting = memory[_QUIET_FOR] > settings[WAIT]
         hold = 1.0 if resting else max(memory[_HOLD] - settings[RELEASE], 0.0)
@@ -74,7 +74,7 @@ def watch(
                 error = doubt * (away if away > targets[1, k] else targets[1, k])
                 spread[t, k] = math.hypot(spread[t, k], error * targets[2, k])
         memory[_HOLD] = hold
-    return moments[:found]
+    return windows[:found]
 
 
 @subroutine
@@ -93,7 +93,7 @@ def _smooth(x: float, settings: Array, memory: Array, at: int) -> None:
 
 @subroutine
 def _describe(channels: Array, settings: Array, memory: Array, row: Array, features: Array) -> None:
-    """Fill in a moment's levels and features, as `TrainingReference.features` does."""
+    """Fill in a window's levels and features, as `TrainingReference.features` does."""
     count = channels.shape[1]
     for i in range(2 * count):
         c, at = i % count, SCALARS + 5 * (i % count)
@@ -107,7 +107,7 @@ def _describe(channels: Array, settings: Array, memory: Array, row: Array, featu
 
 @subroutine
 def _nearest(features: Array, known: NDArray[np.float32], squares: NDArray[np.float32]) -> float:
-    """Return the root-mean-square distance from the nearest known moment, passing over NaN."""
+    """Return the root-mean-square distance from the nearest known vector, passing over NaN."""
     used, least = 0, np.float32(np.inf)
     for k in range(len(squares)):
         squares[k] = 0
