@@ -99,8 +99,11 @@ def test_a_recurrent_model_with_two_outputs_is_saved_predicted_and_compared(tmp_
     model = load(tmp_path / "network.myofuse")
     assert_close(model.predict(U, y), model.simulate(U))
     assert compare_fits([model], U, y, skip=20).fit["Recurrent"].min() > 70
-    with pytest.raises(InvalidValueError, match="cannot set the state of a RecurrentModel"):
-        model.simulate(U, initial=y[:20])
+    running = model.simulate(U)[100:120]
+    started = model.simulate(U[100:120], initial=running[:10])
+    assert (
+        np.abs(started - running).max() < 0.2 * np.abs(model.simulate(U[100:120]) - running).max()
+    )
 
 
 def test_each_input_has_a_search_of_its_own():

@@ -158,7 +158,7 @@ class Plan:
         # A response that sets in gently hides its first samples in the noise.
         delays = [found, tuple(nk // 2 for nk in found), (0,) * len(found)]
         if self._width == 1:
-            delays.append((max(found[0] - 1, 0),))
+            delays += [(max(found[0] - 1, 0),), (1,)]
         lengths = (1, poles, poles + 1) if poles <= 2 else (poles, poles + 1)
         listed = [tuple(Orders(nb, poles, nk) for nk in each) for each in delays for nb in lengths]
         listed = sorted(set(listed), key=lambda each: (each[0].nb, sum(o.nk for o in each)))

@@ -16,7 +16,7 @@ from myofuse.sysid.automatic.model import plausible_range
 from myofuse.sysid.neural.family import NeuralStateSpace
 from myofuse.sysid.validation import Fold, held_out_folds
 
-EXACT = 1e-12
+EXACT = 1e-14
 """A mean square of standardised errors below which fits tie."""
 _FOLDS = 4
 _WORTH_ALL_FOLDS = 6000  # samples fitted in all; longer data are judged on fewer of the folds

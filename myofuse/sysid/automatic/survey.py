@@ -14,6 +14,10 @@ from myofuse.sysid.linear.stacked_trials import Orders, StackedTrials, lagged, s
 _PAST_OUTPUTS = 10
 _MOST_TAPS = 10  # of one input
 _MOST_LAGS = 400  # of all inputs together
+_ROUNDING = 1e-12
+_FINEST = 1e-8  # of an output's standard deviation
+_DITHER = 1e-3  # of the output's second differences
+_ONE = np.ones(1)
 _SAMPLED = 20_000
 _LEAST_GROWTH = 100  # of a disturbance over a trial, for a plant to count as unstable
 
@@ -53,39 +57,61 @@ class Survey:
         past = min(_PAST_OUTPUTS, reach // 2)
         if stack.with_history(past).sum() < stack.count / 2:
             past = 0
-        places = stack.sampled(past, _SAMPLED)
-        rows = [lagged(stack.y, places, np.arange(past + 1))]
-        rows += [lagged(x, places, np.arange(reach)) for x in stack.u]
-        table = np.vstack(rows)
-        moments = table @ table.T
-
-        firsts = past + 1 + reach * np.arange(width)
-        runs = [range(int(skip), min(_MOST_TAPS, reach) // 2 + 1) for skip in instant]
-        for index in 2 * list(range(width)):
-            others = [firsts[i] + lag for i in range(width) if i != index for lag in runs[i]]
-            own = [0, *(firsts[index] + np.arange(reach))]
-            left = _given(moments, own, [*range(1, past + 1), *others])
-            runs[index] = _best_run(left, int(instant[index]), len(places))
-
-        used = [*range(1, past + 1), *(firsts[i] + lag for i in range(width) for lag in runs[i])]
-        weights = solve_normal(moments[np.ix_(used, used)], moments[used, 0]) if used else []
-        a = np.append(1, -np.asarray(weights[:past]))
-        errors = stack.filtered(a, np.ones(1), 0, stack.y)
-        taps = np.split(np.asarray(weights[past:]), np.cumsum(list(map(len, runs)))[:-1])
-        for b, run, x in zip(taps, runs, stack.u, strict=True):
-            errors -= stack.filtered(b, np.ones(1), run.start, x) if run else 0
+        runs, a, errors = _fit(_dithered(stack), past, reach, instant)
         stack = replace(stack, weights=stack.with_history(past))
         reacting = [
             i for i in range(width) if instant[i] or fed_back(stack, errors, i, at_once=False)
         ]
         size = float(np.abs(roots(a)).max(initial=0))
         grows = size > math.exp(math.log(_LEAST_GROWTH) / stack.longest)
-        return cls(
-            tuple(run.start for run in runs),
-            tuple(map(bool, runs)),
-            tuple(reacting),
-            size if grows else 0.0,
+        delays = tuple(run.start for run in runs)
+        return cls(delays, tuple(map(bool, runs)), tuple(reacting), size if grows else 0.0)
+
+
+def _dithered(stack: StackedTrials) -> StackedTrials:
+    """Add faint noise to the output. Without any, the spare poles of a model may lie anywhere."""
+    size = max(_DITHER * np.std(np.diff(stack.y, 2)), _FINEST)
+    return replace(stack, y=stack.y + np.random.default_rng(0).normal(0, size, len(stack.y)))
+
+
+def _fit(
+    stack: StackedTrials, past: int, reach: int, instant: Sequence[bool]
+) -> tuple[list[range], Array, Array]:
+    """Return each input's lags, the polynomial A, and the one-step errors of the best ARX model.
+
+    The output's own past is taken out first, and the errors are in units of what it leaves. Of a
+    smooth output that is too little to show in the moments of the signals as they are.
+    """
+    places = stack.sampled(past, _SAMPLED)
+    outputs = lagged(stack.y, places, np.arange(past + 1))
+    table = np.vstack([outputs[:1], *(lagged(x, places, np.arange(reach)) for x in stack.u)])
+    by_past = np.linalg.lstsq(outputs[1:].T, table.T, rcond=_ROUNDING)[0]
+    table -= by_past.T @ outputs[1:]
+    unit = float(table[0].std())
+    table[0] /= unit
+    moments = table @ table.T
+
+    def rows(index: int, lags: range) -> list[int]:
+        return [1 + index * reach + lag for lag in lags]
+
+    inputs = range(len(stack.u))
+    runs = [range(int(skip), min(_MOST_TAPS, reach) // 2 + 1) for skip in instant]
+    for index in 2 * list(inputs):
+        others = [row for i in inputs if i != index for row in rows(i, runs[i])]
+        left = _given(moments, [0, *rows(index, range(reach))], others)
+        runs[index] = _best_run(left, int(instant[index]), len(places))
+
+    used = [row for i in inputs for row in rows(i, runs[i])]
+    taps = np.zeros(len(table) - 1)
+    if used:
+        taps[np.subtract(used, 1)] = unit * solve_normal(
+            moments[np.ix_(used, used)], moments[used, 0]
         )
+    a = np.append(1, by_past[:, 1:] @ taps - by_past[:, 0])
+    errors = stack.filtered(a, _ONE, 0, stack.y)
+    for b, x in zip(taps.reshape(-1, reach), stack.u, strict=True):
+        errors -= stack.filtered(b, _ONE, 0, x)
+    return runs, a, errors / unit
 
 
 def _given(moments: Array, kept: list[int], known: list[int]) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from benchmarks.sysid_random_systems import KINDS, experiment
 from myofuse import MyofuseError, MyofuseWarning, sysid
 from myofuse.signals.progress import on_progress
 from myofuse.sysid import identify
@@ -155,6 +156,13 @@ def test_the_survey_finds_each_delay_and_an_idle_input(seed):
     assert survey.acting == (True, True, False)
     assert not survey.fed_back
     assert not survey.unstable_pole
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_survey_takes_no_exact_plant_for_an_unstable_one(kind):
+    for seed in range(12):
+        _, u, clean, _ = experiment(kind, seed, 300)
+        assert not Survey.of([u[:, None]], [clean]).unstable_pole
 
 
 @pytest.mark.parametrize(
