@@ -2,8 +2,8 @@
 
 `identify`, in `automatic`, chooses among the families, which live in `linear`, `blocks`, `neural`,
 `learned`, `physical` and `muscle`. Beside them is what they share: start at `protocol`.
-`priors` and `regressors` are how a recipe fits a family, `outputs` gives one
-several outputs, and `comparison` sets fitted models side by side.
+`priors` and `regressors` are how a recipe fits a family, `outputs` gives one several outputs,
+and `comparison` sets fitted models side by side.
 """
 
 from myofuse.sysid.automatic.identification import identify

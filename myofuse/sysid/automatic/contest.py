@@ -18,9 +18,10 @@ from myofuse.sysid.validation import Fold, held_out_folds
 
 EXACT = 1e-14
 """A mean square of standardised errors below which fits tie."""
+_REFUSALS = InvalidValueError, np.linalg.LinAlgError
 _FOLDS = 4
 _WORTH_ALL_FOLDS = 6000  # samples fitted in all; longer data are judged on fewer of the folds
-_STARTS = 3
+_STARTS = 3  # of a small network, on each fold of a short record
 _GROWTH = 0.9  # a larger model must leave at most this share of the smaller one's squared error
 _PROMISING = 2  # times the least squared error, within which a larger model is worth a try
 _HOPELESS = 4  # times the least squared error, beyond which a candidate can earn no weight
@@ -157,7 +158,7 @@ class Contest:
             try:
                 fitted = self._fits(candidate, fold.hide(self.targets), len(models))
                 part = np.mean([self.errors(model, own, fold) for model in fitted], axis=0)
-            except InvalidValueError as refusal:
+            except _REFUSALS as refusal:
                 note = str(refusal)
                 break
             models += fitted
@@ -236,11 +237,11 @@ class Contest:
         """
         candidate = entry.candidate
         fallback = entry.models if candidate.random else entry.models[:1]
-        if not (candidate.linear or self.in_time()):
+        if not self.in_time():
             return fallback
         try:
             refits = self._fits(candidate, self.targets, len(entry.models))
-        except InvalidValueError:
+        except _REFUSALS:
             return fallback
 
         def is_sound(model: Any) -> bool:

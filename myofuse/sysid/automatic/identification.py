@@ -49,7 +49,7 @@ def identify(
     rate : float, optional
         In Hz. It only labels the models' time and frequency axes.
     time_budget : float, optional
-        In seconds. Once it is spent no further candidate is begun, and a warning says so. The
+        In seconds. Once it is spent no further fit is begun, and a warning says so. The
         first linear model is always finished. Without it, the work depends on the data alone, and
         the same data give the same model.
 
@@ -60,7 +60,7 @@ def identify(
     Examples
     --------
     >>> from scipy.signal import lfilter
-    >>> u, noise = np.random.default_rng(0).standard_normal((2, 300))
+    >>> u, noise = np.random.default_rng(0).standard_normal((2, 4000))
     >>> model = identify(u, lfilter([0, 0, 0, 0.5], [1, -0.8], u) + 0.1 * noise)
     >>> model.members[0].model.nk
     (3,)
@@ -104,22 +104,19 @@ def _starts_unsettled(contest: Contest, plan: Plan) -> bool:
     """Whether the trials start so unlike each other that no model can know where, unless told."""
     if contest.predicts or len(contest.inputs) == 1:
         return False
-    squares = np.zeros(2)
-    try:
-        for output, survey in enumerate(plan.surveys):
-            family = OE(nk=survey.delays, initial_state="estimate")
+    told = replace(contest, measured_start=True)
+    ratios = []
+    for output, survey in enumerate(plan.surveys):
+        family = OE(nk=survey.delays, initial_state="estimate")
+        try:
             model = family.fit(contest.inputs, [y[:, output] for y in contest.targets])
-            for measured_start in (False, True):
-                estimates = replace(contest, measured_start=measured_start).estimates(
-                    model, [output]
-                )
-                y = contest.y[:, output]
-                squares[int(measured_start)] += np.nanmean(
-                    (y - estimates[:, 0])[contest.settled] ** 2
-                ) / np.nanvar(y)
-    except InvalidValueError:  # the trials are too short to spare a sample for each state
-        return False
-    return bool(squares[0] > _UNSETTLED * squares[1] + EXACT)
+            estimates = np.hstack([each.estimates(model, [output]) for each in (contest, told)])
+        except InvalidValueError:  # the trials are too short to spare a sample for each state
+            return False
+        y = contest.y[:, [output]]
+        usual, given = np.nanmean((y - estimates)[contest.settled] ** 2, axis=0) / np.nanvar(y)
+        ratios.append(usual / (given + EXACT))
+    return bool(max(ratios) > _UNSETTLED)
 
 
 def _try_linear(contest: Contest, plan: Plan) -> list[Structure]:
@@ -135,7 +132,7 @@ def _try_linear(contest: Contest, plan: Plan) -> list[Structure]:
 
 
 def _try_nonlinear(contest: Contest, plan: Plan, best: Sequence[Structure]) -> None:
-    """Try the quick nonlinear models, and more of them where a linear one falls short."""
+    """Try the quick nonlinear models, and larger ones of any kind where those show promise."""
     quick = [series for i, structure in enumerate(best) for series in plan.quick(i, structure)]
     for series in track(quick, "Trying nonlinear models"):
         contest.enter(series[:1])
@@ -146,9 +143,8 @@ def _try_nonlinear(contest: Contest, plan: Plan, best: Sequence[Structure]) -> N
         if choice.weights[~linear].any() or choice.independent < _WHITE * len(choice.errors)
     ]
     larger = [series for series in quick if series[0].outputs[0] in short]
-    for series in track(
-        plan.costly(short, best) + larger + plan.other_linear(best), "Trying larger models"
-    ):
+    further = plan.costly(short, best) + larger + plan.other_linear(best)
+    for series in track(further, "Trying larger models"):
         contest.enter(series)
 
 
@@ -246,9 +242,8 @@ def _doubts(model: IdentifiedModel, contest: Contest, structures: Sequence[Struc
                 whose = f"For output {output + 1}" if model.n_outputs > 1 else "In these data"
                 warn(f"{whose} {reason}. Vary the inputs more, or check the channels.")
                 continue
-            stack = StackedTrials.of(
-                contest.inputs, [y[:, output] for y in contest.targets], orders
-            )
+            targets = [y[:, output] for y in contest.targets]
+            stack = StackedTrials.of(contest.inputs, targets, orders)
             pairs = zip(trials, np.diff(stack.edges), strict=True)
             residual = np.concatenate([np.pad(e[:, output], (n - len(e), 0)) for e, n in pairs])
             residual *= stack.weights / stack.y_scale

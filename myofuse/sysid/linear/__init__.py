@@ -1,6 +1,6 @@
-"""Linear families: OE, ARX, FIR, spectral, N4SID, and SIPPY's ARMAX and Box–Jenkins.
+"""Linear families: OE, ARX, FIR, spectral, state-space, and SIPPY's ARMAX and Box–Jenkins.
 
-All return the `LinearModel` of `model`, but for N4SID with several outputs (`state_space`). Start
-at `oe`, which fits standardised trials (`stacked_trials`) by the methods in `search`. `evidence`
-warns of a poor experiment; `responses`, `continuous` and `diagnostics` examine a fitted model.
+They return the `LinearModel` of `model`, or the `StateSpaceModel` of `state_space`. Start at `oe`,
+which fits standardised trials (`stacked_trials`) by the methods in `search`. `evidence` and
+`feedback` judge the experiment; `responses`, `continuous` and `diagnostics` examine a fitted model.
 """

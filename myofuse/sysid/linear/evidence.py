@@ -52,8 +52,8 @@ def judge_experiment(
     if open_loop_family != "N4SID" and (pole := _unstable_pole(stack, residual, orders)):
         warn(
             f"The data follow an unstable plant, with a pole of magnitude about {pole:.4g}, which "
-            f"{open_loop_family} cannot hold. Use ARX or ARMAX, which also suit the feedback that "
-            "such a plant needs, or N4SID."
+            f"{open_loop_family} cannot hold. Use ARX, ARMAX or StateSpace, which also suit the "
+            "feedback that such a plant needs."
         )
 
 
