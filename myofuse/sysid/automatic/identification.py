@@ -133,14 +133,16 @@ def _try_linear(contest: Contest, plan: Plan) -> list[Structure]:
 
 def _try_nonlinear(contest: Contest, plan: Plan, best: Sequence[Structure]) -> None:
     """Try the quick nonlinear models, and larger ones of any kind where those show promise."""
-    quick = [series for i, structure in enumerate(best) for series in plan.quick(i, structure)]
+    inexact = [i for i, choice in enumerate(_choices(contest, plan)) if choice.square > 2 * EXACT]
+    quick = [series for output in inexact for series in plan.quick(output, best[output])]
     for series in track(quick, "Trying nonlinear models"):
         contest.enter(series[:1])
     linear = np.array([entry.candidate.linear for entry in contest.entries])
     short = [
         output
         for output, choice in enumerate(_choices(contest, plan))
-        if choice.weights[~linear].any() or choice.independent < _WHITE * len(choice.errors)
+        if output in inexact
+        and (choice.weights[~linear].any() or choice.independent < _WHITE * len(choice.errors))
     ]
     larger = [series for series in quick if series[0].outputs[0] in short]
     further = plan.costly(short, best) + larger + plan.other_linear(best)
