@@ -13,7 +13,7 @@ from myofuse.signals.storable import storable
 
 _LEVELS = np.linspace(0, 1, 201)
 _KNOTS = 4  # rest, the strongest effort, and two between; more would follow single contractions
-_SHRINKAGE = 0.2  # the weight of all errors together at each knot, against an average knot's own
+_SHRINKAGE = 0.1  # the weight of all errors together at each knot, against an average knot's own
 
 
 @storable(

@@ -17,7 +17,7 @@ from myofuse.sysid.protocol import FittedModel, ModelFamily
 from myofuse.sysid.validation import Examples, Fold, SelfValidating, is_measured, validate
 
 _LEAST_SECONDS = 1.0
-_CAUTION_SECONDS = 10.0  # the folds of a short recording are more alike than the next one will be
+_CAUTION_SECONDS = 16.0  # the folds of a short recording are more alike than the next one will be
 _LEAST_SHARED = 0.9  # of each target's samples, for targets to be fitted together
 
 
