@@ -66,7 +66,7 @@ def choose(hypotheses: Sequence[Hypothesis], losses: Array) -> int:
     means = losses.mean(axis=1)
     gaps = losses - losses[means.argmin()]
     errors = gaps.std(axis=1) / np.sqrt(max(losses.shape[1] - 1, 1))
-    rivals = np.flatnonzero(gaps.mean(axis=1) <= errors)
+    rivals = np.flatnonzero(gaps.mean(axis=1) <= errors).tolist()
     return int(min(rivals, key=lambda i: (hypotheses[i].level, means[i])))
 
 

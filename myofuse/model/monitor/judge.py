@@ -108,8 +108,8 @@ def _artefacts(runtime: MonitoredEstimator, evidence: Evidence, start: float) ->
         return Verdict()
     targets = runtime.roles.targets
     correction = runtime.present_correction
-    known = runtime.reference.outcomes[:, : len(targets)]
-    known = correction.target_gains * known + correction.target_offsets
+    outcomes = runtime.reference.outcomes[:, : len(targets)]
+    known = correction.target_gains * outcomes + correction.target_offsets
     low = np.fmin.reduce(known)
     high = np.fmax.reduce(known)
     far = np.maximum(low - evidence.estimates, evidence.estimates - high) > high - low
@@ -153,7 +153,8 @@ class _Comparison:
             cause = "scale"
         if change is None and self.gross != 1:
             cause = "scale"
-            change = Change(np.arange(len(self.bands)), self.gross**self.reference.amplitudes)
+            gains = np.where(self.reference.amplitudes, self.gross, 1.0)
+            change = Change(np.arange(len(gains)), gains)
         if change is not None:
             return changed(cause, change, self.runtime) + verdict, change
         if enough:

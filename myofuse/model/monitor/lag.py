@@ -40,7 +40,7 @@ class LagCurve:
 
         A trial is times about `STEP` apart, regressors of shape (times, columns), and the target.
         """
-        lags = STEP * np.arange(round(low / STEP), round(high / STEP) + 1)
+        lags = np.asarray(STEP * np.arange(round(low / STEP), round(high / STEP) + 1), float)
         every = sum(len(times) for times, _, _ in trials) // _MOST_ROWS + 1
         x = np.ma.masked_invalid(np.vstack([x[::every] for _, x, _ in trials]))
         y = np.vstack([_at(target, times[::every, None] + lags) for times, _, target in trials])

@@ -165,10 +165,10 @@ class MonitoredEstimator:
         return sum(branch.width for branch in self.estimator.frontend.branches)
 
     @cached_property
-    def _start(self) -> Array | None:
+    def _start(self) -> Array:
         """The kernel's memory at the start of a trial."""
         if self.reference is None:
-            return None
+            return np.empty(0)
         held = np.full(len(self.roles.targets), np.nan)
         return np.concatenate([np.zeros(self._kernels.SCALARS + 5 * len(self.names)), held])
 

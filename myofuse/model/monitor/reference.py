@@ -189,7 +189,7 @@ class TrainingReference:
     def quantiles(self, shares: Sequence[float]) -> Array:
         """Return quantiles of each channel's fast feature, shape (shares, channels)."""
         known = self.vectors if len(self.vectors) else np.zeros((1, len(self.gains)))
-        return np.quantile(known[:, : len(self.gains)].astype(float), shares, axis=0)
+        return np.asarray(np.quantile(known[:, : len(self.gains)].astype(float), shares, axis=0))
 
     def tolerance(self, windows: int) -> float:
         """Return the distance, over the usual, that data of the same session should stay under."""

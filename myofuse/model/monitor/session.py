@@ -43,7 +43,7 @@ class CalibrationSession:
         self.recordings = recordings
         self.runs = [Run.of(runtime, recording) for recording in recordings]
         self.y = np.vstack([run.targets for run in self.runs])
-        self.measured = np.isfinite(self.y).any(axis=1)
+        self.measured: Mask = np.asarray(np.isfinite(self.y).any(axis=1))
         self.seconds = self.measured.sum() / runtime.frontend.rate
         self.blocks = (np.cumsum(self.measured) - 1) * BLOCKS // max(self.measured.sum(), 1)
         self.unchanged = Change.none(len(runtime.names))
@@ -76,8 +76,10 @@ class CalibrationSession:
     def error(self, candidate: CandidateCorrection, rows: Mask | slice = slice(None)) -> float:
         """Return the RMSE over the standard deviation, pooled over the targets that vary."""
         y = np.ma.masked_invalid(self.y)
-        errors = (y[rows] - np.nan_to_num(candidate.values[rows])) / y.std(axis=0)
-        errors = np.ma.where(np.isnan(candidate.values[rows]), _NO_ESTIMATE + 0 * errors, errors)
+        sizes = y.std(axis=0)
+        far = y[rows].filled(0) + _NO_ESTIMATE * sizes.filled(0)
+        values = candidate.values[rows]
+        errors = (y[rows] - np.where(np.isnan(values), far, values)) / sizes
         return float(np.ma.filled(np.ma.sqrt((errors**2).mean()), 0))
 
     def error_after(self, change: Change) -> float:
@@ -186,4 +188,4 @@ class _MatchedSample(Sample):
         return self._expected[rows], self._weights[rows]
 
     def typical(self, rows: Mask) -> Array:
-        return self._expected[rows]
+        return np.asarray(self._expected[rows])

@@ -115,6 +115,6 @@ def outages(names: Sequence[str], faults: Faults, rate: float) -> dict[str, str]
     described = {}
     for name, codes in zip(names, faults.T, strict=True):
         if codes.any():
-            fault = Fault(np.bincount(codes)[1:].argmax() + 1).name.lower()
+            fault = Fault(int(np.bincount(codes)[1:].argmax()) + 1).name.lower()
             described[name] = f"{name} ({fault}, {np.count_nonzero(codes) / rate:.3g} s)"
     return described
