@@ -103,8 +103,6 @@ class NARX(NamedOptions):
         if not (alive.all() or IN_RECIPE.get()):
             constant = " and ".join(map(str, np.flatnonzero(~alive)))
             warn(f"Input {constant} is constant, so the data say nothing of its effect.")
-        if self.degree > 1:
-            warn_of_levels(inputs)
         owners = np.repeat(np.arange(len(scales)), [self.na, *nb])
         terms = self._candidates(np.flatnonzero(alive[owners]) + 1)
 
@@ -115,6 +113,8 @@ class NARX(NamedOptions):
         about = [_trials(inputs, targets, each, scales, (self.na, nb, nk)) for each in origins]
         best, fit = best_fit(about, terms, self.max_terms, self.min_gain, self.max_iterations)
         origin = origins[best]
+        if self.degree > 1:
+            warn_of_levels(inputs)
 
         units = np.append(1, scales[owners])[fit.terms].prod(axis=1)
         rest = np.where([_smooth(x) for x in table.T[1:]], np.nan, means[1:])
