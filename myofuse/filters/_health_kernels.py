@@ -18,7 +18,7 @@ WHITE, HUMMING, CLIPPED = 0.6, 0.75, 0.4
 DEAD = 1e-4
 """The share of its resting power in training below which a channel is dead."""
 
-_REST_VARIES = 4.0  # in power, within a sitting
+_REST_VARIES = 4.0  # in power, within a session
 _FLAT, _SATURATION, _NOISE = int(Fault.FLAT), int(Fault.SATURATION), int(Fault.NOISE)
 _HUM, _DROPOUT = int(Fault.HUM), int(Fault.DROPOUT)
 
