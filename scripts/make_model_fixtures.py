@@ -52,6 +52,12 @@ RECIPES = {name: name for name in recipe_names()} | {
             fusion=fusion.DKF(),
         )
     ),
+    "auto-with-fatigue": "auto",
+    "frequencies": Pipeline(
+        conditioning=filters.BandPass(),
+        filter=features.Stack(features.RMS(), features.MedianFrequency()),
+        model=sysid.ARX(na=1, nb=1, nk=0),
+    ),
     "wiener-hammerstein": Pipeline(
         model=sysid.WienerHammerstein(order=2), fusion=fusion.HeldOutWeights()
     ),
@@ -84,6 +90,14 @@ def two_targets(recipe) -> mf.Model:
     return model.adapt(walk(2, 1))
 
 
+def lag(x, u, p):
+    """The equation of the grey box, which its file does not hold."""
+    return np.array([(p.gain * u[0] - x[0]) * p.speed])
+
+
+GREY_BOX = sysid.GreyBox(lag, states=1, parameters={"gain": 1.0, "speed": 1.0})
+
+
 def parts() -> dict[str, object]:
     """What is saved alone, or only inside a user's own part."""
     u = np.random.default_rng(0).normal(size=300)
@@ -94,6 +108,12 @@ def parts() -> dict[str, object]:
         "plant-narx": sysid.NARX(na=1, nb=1, nk=1).fit(u, y),
         "plant-oe": sysid.OE(nb=1, nf=1, nk=1).fit(u, y),
         "plant-n4sid": sysid.N4SID(order=1).fit(u, y),
+        "plant-state-space": sysid.StateSpace(order=1, nk=1).fit(u, y),
+        "plant-identified": sysid.identify(u, y),
+        "plant-neural": sysid.NeuralStateSpace(order=1, units=2).fit(u, y),
+        "plant-recursive": sysid.RecursiveARX(na=1, nb=1, nk=1, forgetting=0.99).fit(u, y[:, 0]),
+        "plant-transfer": sysid.TransferFunction(poles=1).fit(u, y[:, 0], rate=1),
+        "plant-grey-box": GREY_BOX.fit(u, y[:, 0], rate=1),
     }
 
 
@@ -107,6 +127,7 @@ def main() -> None:
     fit = partial(mf.fit, training, target="knee", emg=EMG, gyro=GYRO)
     makers = {name: partial(fit, recipe=recipe) for name, recipe in RECIPES.items()}
     makers["adapted-auto"] = partial(two_targets, SEVERAL)
+    makers["adapted-auto-small"] = partial(two_targets, "auto-small")
     makers["adapted-envelope"] = partial(two_targets, "envelope")
     for name, make in makers.items():
         if not (path := FOLDER / f"{name}.myofuse").exists():

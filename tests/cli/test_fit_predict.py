@@ -34,6 +34,14 @@ def files(tmp_path_factory):
     return folder
 
 
+def test_escape_codes_in_a_name_are_printed_as_text():
+    simulate_grip(duration=3).rename({"force": "force\x1b[31m"}).to_pandas().to_csv("red.csv")
+    command = FIT.replace("trial", "red").replace("force", "force*").split()
+    result = CliRunner().invoke(app, [*command, "-o", "red.myofuse"], color=True)
+    assert r"force\x1b[31m" in result.output
+    assert "\x1b" not in result.output
+
+
 @pytest.fixture(autouse=True)
 def among_the_files(files):
     with chdir(files):

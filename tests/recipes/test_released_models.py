@@ -14,7 +14,7 @@ import myofuse as mf
 from myofuse.fusion import Belief
 from myofuse.signals.archive import read_archive
 from myofuse.signals.storable import CLASSES
-from scripts.make_model_fixtures import estimate_and_bounds
+from scripts.make_model_fixtures import GREY_BOX, estimate_and_bounds
 from tests.support import assert_close
 
 FILES = sorted(Path(__file__).parent.glob("models_v*/*.myofuse"))
@@ -35,12 +35,20 @@ def test_a_released_kalman_filter_averages_its_prior_and_measurements():
     assert read_archive(KALMAN).run(Belief(0, 1), [2, 4]).mean.ravel() == pytest.approx([1, 2])
 
 
-@pytest.mark.parametrize("name", ["narx", "oe", "n4sid"])
+@pytest.mark.parametrize("name", ["narx", "oe", "n4sid", "state-space", "identified", "neural"])
 def test_a_released_model_of_a_plant_has_its_response(name):
     u = np.sin(np.arange(60) / 3)
     expected = lfilter([0, 1], [1, -0.5], u)[:, None] * [1, 2]
     model = mf.sysid.load(KALMAN.with_name(f"plant-{name}.part"))
     assert_close(model.simulate(u)[30:], expected[30:], 1e-4)
+
+
+@pytest.mark.parametrize("name", ["recursive", "transfer", "grey-box"])
+def test_a_released_physical_model_has_its_response(name):
+    u = np.sin(np.arange(60) / 3)
+    load = GREY_BOX.load if name == "grey-box" else mf.sysid.load
+    model = load(KALMAN.with_name(f"plant-{name}.part"))
+    assert_close(model.simulate(u)[30:], lfilter([0, 1], [1, -0.5], u)[30:], 1e-3)
 
 
 def test_every_class_that_a_model_can_hold_is_in_some_file():
