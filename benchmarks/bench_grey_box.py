@@ -59,4 +59,6 @@ def run() -> list[Row]:
     ended = time.process_time()
     require(ours @ ours < 1.02 * theirs @ theirs, "the grey box fits worse than SciPy's")
     work = "Grey box of the EMPS, 4 parameters, 24,841 samples, with compiling"
-    return [speed(work, "least_squares around solve_ivp", between - began, ended - between)]
+    worse = np.linalg.norm(theirs) / np.linalg.norm(ours)
+    peer = f"least_squares around solve_ivp, which stops at {worse:.1f} times our error"
+    return [speed(work, peer, between - began, ended - between)]
