@@ -82,8 +82,7 @@ def _fit_spectrum(
         return SpectrumReference.fit(branches, bands, frontend.rate)
 
     emg = [channel.name for intake in intakes for channel in intake.channels]
-    longest = max(data.recordings, key=lambda recording: recording[emg[0]].duration)
-    test = feels(estimator, longest, emg, calibration.rmse)
+    test = feels(estimator, data, emg, calibration.rmse)
     return replace(
         data.once(("spectrum", own.channels, own.rate), measure),
         feels_fatigue=test(slowed),

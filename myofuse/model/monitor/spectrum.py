@@ -7,12 +7,12 @@ import numpy as np
 import scipy
 
 from myofuse.filters.frames import DIFFERENCE, PASS, FrameMoments, high_pass, mains_notches
-from myofuse.model.frontend import Branch, Intake
+from myofuse.model.frontend import Branch, Frames, Intake
 from myofuse.model.monitor.amplitudes import LOWEST_EMG, NOTCH_WIDTH, RATE
 from myofuse.model.protocol import Estimator
+from myofuse.model.training import TrainingData
 from myofuse.model.training_checks import with_channels
 from myofuse.signals.arrays import Array, Mask
-from myofuse.signals.recording import Recording
 from myofuse.signals.signal import Signal
 from myofuse.signals.storable import storable
 
@@ -115,24 +115,29 @@ def spectrum_branch(intake: Intake, rate: float) -> Branch:
 
 
 def feels(
-    estimator: Estimator, trial: Recording, emg: Sequence[str], rmse: Array
+    estimator: Estimator, data: TrainingData, emg: Sequence[str], rmse: Array
 ) -> Callable[[Callable[[Signal], Array]], bool]:
     """Return a test of whether a disturbance of the EMG moves an estimate, beside its `rmse`."""
+    trial = max(data.recordings, key=lambda recording: recording[emg[0]].duration)
     inputs = trial.select([channel.name for channel in estimator.frontend.channels])
     first = max(signal.start for signal in inputs.values())
     spare = min(signal.start + signal.duration for signal in inputs.values()) - first
     first += max(spare - _PROBE_SECONDS, 0) / 2
     inputs = inputs.between(first, first + _PROBE_SECONDS)
 
-    def estimate(recording: Recording) -> Array:
-        return estimator.step(estimator.frontend.run(recording)[0], None)[0].values
+    def filtered(disturb: Callable[[Signal], Array] | None) -> Frames:
+        signals = {n: replace(inputs[n], values=disturb(inputs[n])) for n in emg} if disturb else {}
+        return estimator.frontend.run(with_channels(inputs, signals))[0]
+
+    def estimate(disturb: Callable[[Signal], Array] | None) -> Array:
+        frames = data.once(("probe", estimator.frontend, disturb), lambda: filtered(disturb))
+        return estimator.step(frames, None)[0].values
 
     def test(disturb: Callable[[Signal], Array]) -> bool:
-        signals = {name: replace(inputs[name], values=disturb(inputs[name])) for name in emg}
-        moves = np.ma.masked_invalid(estimate(with_channels(inputs, signals)) - undisturbed)
+        moves = np.ma.masked_invalid(estimate(disturb) - undisturbed)
         return bool(np.ma.filled((moves**2).mean(axis=0) > (_HARM * rmse) ** 2, True).any())
 
-    undisturbed = estimate(inputs)
+    undisturbed = estimate(None)
     return test
 
 
