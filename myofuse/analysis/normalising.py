@@ -21,7 +21,7 @@ _UNIT = "normalised"
 
 
 @overload
-def normalise(  # type: ignore[overload-overlap]
+def normalise(
     recordings: Mapping[str, Signal],
     channels: Names,
     *,

@@ -113,7 +113,7 @@ def _most_frames_a_sample(branch: Branch, rate: float) -> int:
 
 def _slowest_rate(block: object) -> float:
     inner = (*getattr(block, "blocks", ()), *filter(None, [getattr(block, "conditioning", None)]))
-    return min([block.rate, *map(_slowest_rate, inner)])  # type: ignore[attr-defined]
+    return float(min([block.rate, *map(_slowest_rate, inner)]))  # type: ignore[attr-defined]
 
 
 def _write_feed(code: Code, route: _Route, rate: float) -> None:

@@ -54,7 +54,7 @@ def _guesses(sos: Array, rate: float) -> Iterator[tuple[str, Array]]:
 
     count = len(sos)
     zero_sizes = _squared_sizes(sos[:, :3])
-    product = np.prod(_squared_sizes(sos[:, 3:]))
+    product = float(np.prod(_squared_sizes(sos[:, 3:])))
     for order in (2 * count, 2 * count - 1):
         edge = hertz(product ** (1 / order))  # Butterworth's poles lie on a circle
         for kind in ("low", "high") if fits(edge) else ():

@@ -55,7 +55,7 @@ def power_spectrum(signal: Signal, window: float) -> tuple[Array, Array]:
     function. The density is zero if there is no such window.
     """
     length = max(round(window * signal.rate), _FEWEST_SAMPLES)
-    frequencies = np.fft.rfftfreq(length, 1 / signal.rate)
+    frequencies = np.fft.rfftfreq(length, 1 / signal.rate).astype(float)
     rows = np.empty((0, length))
     if len(signal) >= length:
         windows = np.lib.stride_tricks.sliding_window_view(signal.values, length)

@@ -47,7 +47,7 @@ def plot_explanation(
     axes = panels(_side_by_side(len(rows)) if ax is None else ax, 4, height=0, least=1)
 
     clear = (rows["gain_low"] * rows["gain_high"] > 0).to_numpy()
-    colours = np.where(clear, np.where(rows["gain"] > 0, COLOURS[0], COLOURS[1]), INK)
+    colours = np.where(clear, np.where(rows["gain"] > 0, COLOURS[0], COLOURS[1]), INK).tolist()
     labels = (
         "Importance [%]",
         with_unit("Gain", explanation.units[target]),

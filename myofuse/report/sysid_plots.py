@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -83,7 +83,7 @@ def plot_bands(bands: Band | Sequence[Band], *, ax: Panels = None) -> list[Axes]
     ax : Axes or a list of them, optional
         One a band.
     """
-    listed = list(bands) if isinstance(bands, list | tuple) else [bands]
+    listed: list[Any] = list(bands) if isinstance(bands, list | tuple) else [bands]
     if not (listed and all(isinstance(band, Band) for band in listed)):
         raise InvalidTypeError(
             "plot_bands draws what confidence_bands(model).bode(), .step_response() or "
@@ -142,7 +142,12 @@ def plot_history(model: RecursiveARXModel, *, ax: Panels = None) -> list[Axes]:
         for index, column in enumerate(own):
             each.plot(time, own[column], linewidth=1.2, label=column, **line_style(index))
         if resting.any():
-            shade = {"color": GREY, "alpha": 0.3, "linewidth": 0, "label": "input at rest"}
+            shade: dict[str, Any] = {
+                "color": GREY,
+                "alpha": 0.3,
+                "linewidth": 0,
+                "label": "input at rest",
+            }
             each.fill_between(time, 0, 1, resting, transform=each.get_xaxis_transform(), **shade)
         # The first estimates rest on a handful of samples, and must not set the scale.
         later = own.dropna()

@@ -45,7 +45,7 @@ def prbs(samples: int, *, rate: float = 1.0, hold: float | None = None, seed: in
     bits = max(math.ceil(samples / round(length)).bit_length(), 2)
     sequence = scipy.signal.max_len_seq(bits)[0]
     start = np.random.default_rng(whole("seed", seed, 0)).integers(len(sequence))
-    return 2.0 * np.roll(sequence, -start).repeat(round(length))[:samples] - 1
+    return np.where(np.roll(sequence, -start).repeat(round(length))[:samples], 1.0, -1.0)
 
 
 def multisine(

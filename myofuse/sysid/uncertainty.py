@@ -142,7 +142,7 @@ def _whitened(rows: Array, errors: Array) -> tuple[Array, Array]:
     freedom = 1 - np.sum(rows**2, axis=0)
     octave = np.log2(np.arange(len(errors)).clip(1)).astype(int)
     energy = np.bincount(octave, whitened**2 + 1e-12 * np.mean(whitened**2))
-    levels, doubt = _smoothed(energy, np.bincount(octave, freedom))
+    levels, doubt = _smoothed(energy.astype(float), np.bincount(octave, freedom).astype(float))
     power = np.exp(levels + _STUDENT * doubt)[octave]
     shocks = scipy.fft.idct(whitened / np.exp(levels / 2)[octave], norm="ortho")
     window = min(len(errors) // 10 + 1, _VARIANCE_WINDOW)
@@ -174,4 +174,4 @@ def _smoothed(energy: Array, freedom: Array) -> tuple[Array, Array]:
         complexity = np.linalg.slogdet(curvature)[1] - (len(levels) - 1) * np.log(stiffness)
         candidates.append((misfit + complexity, levels, curvature))
     _, levels, curvature = min(candidates, key=lambda candidate: candidate[0])
-    return levels, np.linalg.inv(curvature).diagonal()
+    return levels, np.asarray(np.linalg.inv(curvature).diagonal(), float)

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from myofuse.analysis.explanation.inputs import Input
 from myofuse.analysis.explanation.removal import Removal
@@ -103,5 +105,5 @@ class Experiment:
         inputs = np.where(faults == 0, np.column_stack(levels), np.nan)
         return _Trial(frames, times, inputs, self._thinned(estimates.values))
 
-    def _thinned(self, values: Array) -> Array:
+    def _thinned(self, values: NDArray[Any]) -> NDArray[Any]:
         return values.reshape(len(values), -1)[:: self._every]

@@ -96,7 +96,7 @@ def _alive(inputs: Array) -> Mask:
 
 def _smooth_inputs(inputs: Array, rate: float) -> Array:
     """Return the inputs, smoothed, at the times when all of them work."""
-    sound = np.isfinite(inputs).all(axis=1)
+    sound = np.asarray(np.isfinite(inputs).all(axis=1))
     _require_enough(sound, rate, "all inputs working")
     size = max(round(_SMOOTHING_SECONDS * rate), 1)
     return np.asarray(scipy.ndimage.uniform_filter1d(inputs[sound], size, axis=0))

@@ -8,12 +8,13 @@ import numpy as np
 import scipy
 
 from myofuse.filters.linear import BandPass
-from myofuse.model.frontend import Channel, unit_factor
+from myofuse.model.frontend import Channel
 from myofuse.model.roles import Roles
 from myofuse.model.training_checks import SLOWEST_RAW_EMG, is_envelope
 from myofuse.recipes.auto.sensing import is_slow_raw_emg
 from myofuse.signals.arrays import Array
 from myofuse.signals.signal import Signal
+from myofuse.signals.units import unit_factor
 
 _LOWEST_EMG = 20.0  # Hz
 _LOWEST_MMG = 5.0
@@ -70,7 +71,7 @@ class Input:
         if not measured.all():
             sound &= _sums(measured.astype(float), places) > widths / 2
         means = values[0] + _sums(values - values[0], places) / np.where(sound, widths, np.nan)
-        return means * unit_factor(self.channel.name, signal.unit, self.channel.unit)
+        return np.asarray(means * unit_factor(self.channel.name, signal.unit, self.channel.unit))
 
     def varied(self, signal: Signal, chance: np.random.Generator) -> Signal:
         """Return the signal with a small, slow, random change. A muscle waxes and wanes."""

@@ -105,7 +105,7 @@ def _own_columns(branch: Branch, trial: Recording) -> dict[str, list[int]]:
         changed = probe.copy()
         changed[:, channel] = probe[::-1, channel]
         others = [np.delete(x, own, axis=1) for x in (usual, branch.filter.step(changed, None)[0])]
-        if not np.allclose(*others, rtol=1e-6, atol=0, equal_nan=True):
+        if not np.allclose(others[0], others[1], rtol=1e-6, atol=0, equal_nan=True):
             return {}
     return dict(zip(names, shares.tolist(), strict=True))
 

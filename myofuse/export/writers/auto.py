@@ -59,7 +59,7 @@ def _impute(
         compression=compression_constant(code, block.bank.compression),
         depth=states.width // x.width,
         covariance=triangle(covariance),
-        precision=triangle(precision),
+        precision=triangle(np.asarray(precision, float)),
         regression=matrix((precision @ block.cross).T),
     )
     half = states.width // 2
@@ -117,8 +117,8 @@ def _pool(code: Code, pool: Pool, frame: Frame) -> Estimate:
     names = ("lowest", "highest", "base_spread", "known_low", "known_high", "trust")
     targets = records(names, np.vstack([bounds, known]).T)
     losses = np.log(np.maximum(pool.without, 1)).reshape(faults.width, count)
-    for i, target in enumerate(targets):
-        target.update(weights=weights[:, i], fatigued=fatigued_weights[:, i], losses=losses[:, i])
+    for i, record in enumerate(targets):
+        record.update(weights=weights[:, i], fatigued=fatigued_weights[:, i], losses=losses[:, i])
     constants = code.constant(
         "mf_pool", members=members, channels=faults.width, count=count, guide=guide, targets=targets
     )

@@ -197,10 +197,11 @@ class KalmanFilter:
             ]
             means, variances = filter_scalar(values[:, 0], drive[:, 0], *(p.item() for p in parts))
             return KalmanTrack(means.reshape(-1, 1), variances.reshape(-1, 1, 1))
-        matrices = [self._by_step(name, len(values)) for name in _MATRICES[:-1]]
-        return KalmanTrack(
-            *filter_vector(values, drive, *matrices, self.periods, belief.mean, belief.covariance)
+        f, q, h, r = (self._by_step(name, len(values)) for name in _MATRICES[:-1])
+        track = filter_vector(
+            values, drive, f, q, h, r, self.periods, belief.mean, belief.covariance
         )
+        return KalmanTrack(*track)
 
     def smooth(self, start: Belief, z: ArrayLike, u: ArrayLike | None = None) -> KalmanTrack:
         """Return the belief at each step given all of `z`, later samples too: for offline work.

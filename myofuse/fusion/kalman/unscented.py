@@ -230,8 +230,8 @@ class UnscentedParticleFilter(_UnscentedFilter):
         for first in range(0, len(y), length):
             span = slice(first, first + length)
             draws = rng.standard_normal((len(y[span]), width))
-            arguments = y[span], u[span], *cloud, draws, bool(self.carry_covariance)
-            pieces.append(self._call(unscented_particle, model, done + first, *arguments))
+            arguments = u[span], *cloud, draws, bool(self.carry_covariance)
+            pieces.append(self._call(unscented_particle, model, done + first, y[span], *arguments))
         results = FilteredStates(*map(np.concatenate, zip(*pieces, strict=True)))
         return results, (cloud, rng.bit_generator.state)
 

@@ -148,7 +148,8 @@ class Pool:
 
     def step(self, frames: Frames, state: State, /) -> tuple[Estimates, State]:
         """Return an estimate for each frame, and the next state."""
-        correcting, imputing, levelling, modelling, filtering = state or (None,) * 4 + ({},)
+        before: State = state or (None, None, None, None, {})
+        correcting, imputing, levelling, modelling, filtering = before
         measures, faults = self._layout.split(frames.values)
         fatigue = None
         if self.fatigue is not None:

@@ -75,7 +75,9 @@ def choose(entries: Sequence[Entry], output: int, scored: Mask, *, acted_on: boo
         mix = linear_mix
         reason = "no nonlinear model is clearly better"
 
-    mean = singles[next(i for i in np.flatnonzero(valid) if entries[i].candidate.family == Mean())]
+    mean = singles[
+        next(i for i in np.flatnonzero(valid).tolist() if entries[i].candidate.family == Mean())
+    ]
     if mean.loss(mix) <= _AS_GOOD and acted_on:
         return replace(mean, reason=NO_MODEL)
     if mean.loss(mix) <= max(_AS_GOOD, _BY_CHANCE / mix.independent) and not acted_on:
@@ -86,7 +88,7 @@ def choose(entries: Sequence[Entry], output: int, scored: Mask, *, acted_on: boo
         return replace(mix, reason=f"{reason}, and the data are too few to single one model out")
     # One network is no easier to read than several, and is less reliable.
     readable = valid & [not entry.candidate.random for entry in entries]
-    as_good = [i for i in np.flatnonzero(readable) if singles[i].loss(mix) <= _AS_GOOD]
+    as_good = [i for i in np.flatnonzero(readable).tolist() if singles[i].loss(mix) <= _AS_GOOD]
     if not as_good:
         return replace(mix, reason=f"{reason}, and no simple model is as good")
     simplest = min(as_good, key=lambda i: (entries[i].models[0].n_parameters, singles[i].square))
@@ -96,12 +98,12 @@ def choose(entries: Sequence[Entry], output: int, scored: Mask, *, acted_on: boo
 def _weights(singles: Sequence[Choice], allowed: Mask) -> Array:
     """Weigh the allowed models: the more evenly, the less evidence there is."""
     squares = np.where(allowed, [single.square for single in singles], np.inf)
-    sharpness = float(np.clip(singles[squares.argmin()].independent / 4, *_SHARPNESS))
+    sharpness = float(np.clip(singles[int(squares.argmin())].independent / 4, *_SHARPNESS))
     return held_out_weights(squares, sharpness, _LEAST_WEIGHT)
 
 
 def _mix(singles: Sequence[Choice], weights: Array) -> Choice:
-    used = np.flatnonzero(weights)
+    used = np.flatnonzero(weights).tolist()
     errors = weights[used] @ [singles[i].errors for i in used]
     return Choice(weights, errors, weights[used] @ [singles[i].spread for i in used])
 
@@ -112,7 +114,7 @@ def sufficient_orders(entries: Sequence[Entry], output: int, inputs: int) -> Str
     A model with few poles makes up for the others by a delay, which a larger one must not inherit.
     """
     squares = np.array([entry.squares[output] + EXACT * len(entry.errors) for entry in entries])
-    near = np.flatnonzero(squares <= math.exp(_WIDEST_MARGIN) * squares.min())
+    near = np.flatnonzero(squares <= math.exp(_WIDEST_MARGIN) * squares.min()).tolist()
     structures = [entries[i].candidate.family._structures(inputs)[0] for i in near]
     paths = zip(*structures, strict=True)
     return tuple(path[0]._replace(nk=min(order.nk for order in path)) for path in paths)

@@ -183,7 +183,7 @@ class Contest:
         if candidate.random:  # the final model is their mean
             offsets /= math.sqrt(len(models))
         places = np.linspace(0, len(offsets) - 1, len(self.scored)).astype(int)
-        return np.where(np.abs(offsets) < _ASTRAY, offsets, np.inf)[places]
+        return np.asarray(np.where(np.abs(offsets) < _ASTRAY, offsets, np.inf)[places])
 
     def _least(self) -> Array:
         """Return each output's least sum of squared errors so far."""

@@ -179,7 +179,7 @@ def _assembled(contest: Contest, choices: Sequence[Choice]) -> IdentifiedModel:
             Member(candidate.name, m, candidate.outputs, shares, candidate.linear) for m in models
         ]
         members += fitted if shares.any() else []
-        for output in np.flatnonzero(spare == index):
+        for output in np.flatnonzero(spare == index).tolist():
             spares[output] = replace(fitted[0], weights=1.0 * np.equal(candidate.outputs, output))
     u = np.vstack(contest.inputs)
     return IdentifiedModel(

@@ -161,7 +161,7 @@ class IdentifiedModel(ModelBase):
         total = np.zeros((len(estimates[0]), self.n_outputs))
         shares = np.zeros(total.shape)
         spare = np.full(total.shape, np.nan)
-        strayed = {}
+        strayed: dict[str, Any] = {}
         for index, (member, estimate) in enumerate(zip(self._running, estimates, strict=True)):
             own = list(member.outputs)
             y = estimate.reshape(len(total), len(own))
@@ -180,7 +180,7 @@ class IdentifiedModel(ModelBase):
                     f"{name} runs away at {count} of these {len(fused)} samples, so other models "
                     "stand in for it there. Identify the plant on data that cover this input."
                 )
-        return fused if self.n_outputs > 1 else fused[:, 0]
+        return np.asarray(fused if self.n_outputs > 1 else fused[:, 0])
 
     def _each(self, estimate: Callable[[Any, Callable[[Array], Array]], Array]) -> Array:
         """Fuse ``estimate(model, own)``, where `own` picks that model's share of some outputs."""

@@ -70,7 +70,7 @@ class Survey:
 
 def _dithered(stack: StackedTrials) -> StackedTrials:
     """Add faint noise to the output. Without any, the spare poles of a model may lie anywhere."""
-    size = max(_DITHER * np.std(np.diff(stack.y, 2)), _FINEST)
+    size = max(_DITHER * float(np.std(np.diff(stack.y, 2))), _FINEST)
     return replace(stack, y=stack.y + np.random.default_rng(0).normal(0, size, len(stack.y)))
 
 

@@ -80,6 +80,7 @@ class N4SID(LinearFamily):
 
     def __post_init__(self) -> None:
         _check_options(self)
+        whole("horizon", self.horizon)
 
     def fit(self, u: Trials, y: Trials, /, *, rate: float | None = None) -> Any:
         """Identify the model. The arguments are those of `OE.fit`.
@@ -212,7 +213,7 @@ def _check_options(family: N4SID | StateSpace) -> None:
     check_orders(family, order=1, nk=0)
     require_shared("order", family.order)
     highest = max(family.order) if isinstance(family.order, range) else family.order
-    if family.horizon is not None or isinstance(family, N4SID):
+    if family.horizon is not None:
         whole("horizon", family.horizon, highest + 1)
 
 

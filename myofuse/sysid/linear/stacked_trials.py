@@ -272,7 +272,7 @@ class StackedTrials:
 def _thinned(places: NDArray[np.intp], most: int) -> NDArray[np.intp]:
     if len(places) <= most:
         return places
-    return places[(_spread(most) * len(places)).astype(int)]
+    return np.asarray(places[(_spread(most) * len(places)).astype(int)])
 
 
 @cache

@@ -85,7 +85,7 @@ class GreySearch:
     def rms(self, difference: Array) -> Array:
         """Return the root mean square of each column, where its output was measured."""
         with np.errstate(all="ignore"):
-            return np.sqrt(np.mean(difference**2, axis=0, where=self._measured))
+            return np.asarray(np.sqrt(np.mean(difference**2, axis=0, where=self._measured)))
 
     def errors(self, point: Array) -> Array:
         """Return the target less the estimate; NaN where it was not measured."""
@@ -233,7 +233,7 @@ class GreySearch:
         parts = slices([len(u) for u in self.inputs])
         count = len(self.equations.names)
         slopes = np.zeros((self._free.sum(), *estimate.shape))
-        for row, entry in zip(slopes, np.flatnonzero(self._free), strict=True):
+        for row, entry in zip(slopes, np.flatnonzero(self._free).tolist(), strict=True):
             own = [(entry - count) // self.equations.states]
             trials = range(len(parts)) if entry < count else own
             part = slice(parts[trials[0]].start, parts[trials[-1]].stop)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import scipy
@@ -37,7 +37,7 @@ def limits_of(fixed: Mapping[str, float], bounds: Bounds) -> Limits:
         raise InvalidTypeError(f'bounds must be a dict, as in {{"gain": (0, 5)}}, not {bounds!r}.')
     limits = {}
     for name, pair in bounds.items():
-        ends = as_floats(pair, f"bounds[{name!r}]")
+        ends = as_floats(cast("Any", pair), f"bounds[{name!r}]")  # None becomes NaN
         if ends.shape == (2,):
             ends = np.where(np.isnan(ends), [-np.inf, np.inf], ends)  # None has become NaN
         if ends.shape != (2,) or not ends[0] < ends[1]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -109,7 +109,7 @@ class TransferFunction(NamedOptions):
     emg_priors: bool | None = None
 
     def __post_init__(self) -> None:
-        checks = {
+        checks: dict[str, Callable[[str, Any], object]] = {
             "poles": partial(whole, minimum=0),
             "zeros": partial(whole, minimum=0),
             "integrator": flag,

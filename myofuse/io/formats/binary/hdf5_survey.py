@@ -36,7 +36,7 @@ def survey(path: str, most_bytes: int, most_vectors: int, patience: float) -> di
                 tally.walk(content, is_matlab=is_matlab)
     finally:
         faulthandler.cancel_dump_traceback_later()
-    return {"bytes": tally.bytes, "vectors": tally.vectors, "elsewhere": tally.elsewhere}
+    return {"bytes": tally.size, "vectors": tally.vectors, "elsewhere": tally.elsewhere}
 
 
 @dataclass
@@ -46,7 +46,7 @@ class _Tally:
     most_bytes: int
     most_vectors: int
     patience: float
-    bytes: int = 0
+    size: int = 0
     vectors: int = 0
     elsewhere: int = 0
     deadline: float = 0.0
@@ -76,13 +76,13 @@ class _Tally:
     def visit(self, item: Any) -> bool | None:
         self.allow(self.patience)
         dict(item.attrs)
-        self.bytes += _ITEM_BYTES
+        self.size += _ITEM_BYTES
         has_objects = False
         if isinstance(item, h5py.Dataset) and item.shape is not None:
             has_objects = item.dtype.hasobject
-            self.bytes += item.size * max(item.dtype.itemsize, _ITEM_BYTES if has_objects else 8)
+            self.size += item.size * max(item.dtype.itemsize, _ITEM_BYTES if has_objects else 8)
             self.elsewhere += bool(item.external or item.is_virtual)
-        if self.bytes > self.most_bytes:
+        if self.size > self.most_bytes:
             return True
         if has_objects:
             self.allow(self.patience * (1 + item.size / 1e5))

@@ -140,7 +140,7 @@ class InnovationsFit:
         """Mark the first states, and the entries of the named matrices that may vary."""
         marks = {name: np.full(getattr(self, name).shape, name in matrices) for name in "abkcd"}
         marks["d"] &= self.trials.direct
-        return np.asarray(_packed(*marks.values(), np.ones(self.firsts.shape)) > 0)
+        return np.asarray(_packed(**marks, firsts=np.ones(self.firsts.shape)) > 0)
 
     def _at(self, free: Mask, parameters: Array) -> InnovationsFit:
         vector = self._vector

@@ -27,14 +27,15 @@ def smooth_taps(stack: StackedTrials, structure: Sequence[Orders]) -> LinearFit:
     ]
     table = np.array([*delayed, stack.y])[:, stack.weights > 0]
     means = table.mean(axis=1)
-    triangle = np.linalg.qr(table.T - means, mode="r")  # it stands for all samples
+    triangle = np.asarray(np.linalg.qr(table.T - means, mode="r"))  # it stands for all samples
     sizes = [order.nb for order in structure]
 
     def posterior(point: Array) -> tuple[float, Array]:
         """Return minus twice the log likelihood, and the taps."""
         root = _prior_root(point, sizes)
         data = np.column_stack([triangle[:, :-1] @ root, triangle[:, -1]])
-        both = np.linalg.qr(np.vstack([data, np.eye(len(root), len(root) + 1)]), mode="r")
+        rows = np.vstack([data, np.eye(len(root), len(root) + 1)])
+        both = np.asarray(np.linalg.qr(rows, mode="r"))
         logs = 2 * np.log(np.abs(both.diagonal()))
         taps = root @ scipy.linalg.solve_triangular(both[:-1, :-1], both[:-1, -1])
         return float(logs[:-1].sum() + (stack.count - 1) * logs[-1]), taps

@@ -70,7 +70,7 @@ class JointTrials:
     @cached_property
     def stretches(self) -> list[slice]:
         """Where all outputs are measured without a break."""
-        return [slice(*ends) for ends in runs(np.isfinite(self.y).all(axis=1))]
+        return [slice(*ends) for ends in runs(np.isfinite(self.y.sum(axis=1)))]
 
     def windows(self, horizon: int) -> int:
         """Return how many windows of a past and a future fit into the stretches."""
@@ -134,7 +134,7 @@ class Subspace:
             for first in range(0, len(windows), _WINDOWS_AT_ONCE):
                 rows = windows[first : first + _WINDOWS_AT_ONCE].swapaxes(1, 2).reshape(-1, width)
                 rows = np.column_stack([rows, np.ones(len(rows))])
-                triangle = np.linalg.qr(np.vstack([triangle, rows]), mode="r")
+                triangle = np.asarray(np.linalg.qr(np.vstack([triangle, rows]), mode="r"))
         self._trials = trials
         self._now = horizon
         self._constant = triangle[:, -1:]
