@@ -101,6 +101,7 @@ nav:
           - reference/sysid.md
           - reference/physical.md
           - reference/from-matlab.md
+          - reference/upgrading.md
       - Python:
           - reference/myofuse.md
           - reference/myofuse.signals.md
