@@ -166,6 +166,7 @@ def test_a_plain_stream_says_what_it_waits_for(model):
 
 @pytest.mark.parametrize("silent", ["emg1", "emg2", "emg3"])
 @pytest.mark.parametrize("way", ["together", "by turns", "stamped"])
+@pytest.mark.filterwarnings("ignore:Do not trust.*went on without emg3")
 def test_a_silent_channel_is_a_dropout_until_it_returns(model, way, silent):
     stream = model.stream() if way == "stamped" else model.stream(wait=0.2)
     outputs, sizes = [], {}

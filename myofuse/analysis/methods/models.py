@@ -108,6 +108,11 @@ def _narx(model: Any) -> str:
     )
 
 
+def _identified(model: Any) -> str:
+    kinds = dict.fromkeys(model_in_words(member.model) for member in model.members)
+    return f"a mean, weighted by held-out error, of {'; '.join(kinds)}"
+
+
 def _recurrent(model: Any) -> str:
     count, units, _ = model.networks[2].shape
     networks = f"the mean of {count} networks" if count > 1 else "a network"
@@ -219,6 +224,11 @@ MODELS: dict[str, Callable[[Any], str]] = {
     "sysid.HammersteinWienerModel": _hammerstein_wiener,
     "sysid.WienerHammersteinModel": _wiener_hammerstein,
     "sysid.NARXModel": _narx,
+    "sysid.NeuralStateSpaceModel": lambda model: (
+        f"a state-space model of order {len(model.start)}, to whose linear equations a network of "
+        f"{len(model.inner)} hidden units adds"
+    ),
+    "sysid.IdentifiedModel": _identified,
     "sysid.MultiOutputModel": lambda model: _one_an_output(model.outputs),
     "sysid.LaguerreModel": lambda model: (
         f"a Laguerre model (Wahlberg 1991): {_steps(model.bank)}, then a ridge regression and a "

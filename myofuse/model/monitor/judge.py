@@ -24,7 +24,7 @@ _SUSPECT = 1.1  # of the usual distance; nearer inputs are not worth a search
 _HANDICAP = 1.15  # a level of hypotheses must lower the distance this much, or it fits mere drift
 _GROSS = np.log(8.0)  # no effort takes both the rest and the peaks this far
 _LEAST_GAIN = np.log(1.35)  # a smaller one is a session's own drift
-_FATIGUE_GAIN = np.log(2.0)  # fatigue changes the amplitude too, but by less than this
+_EFFORT_GAIN = np.log(2.0)  # fatigue or another effort can change all amplitudes by up to this
 _COVERED = 1.6  # usual distances from training to the new data; some gain fits any small cloud
 
 
@@ -148,7 +148,7 @@ class _Comparison:
             tired = np.array(self.runtime.names)[self._shifts() < -spectrum.tolerance]
             fall = 1 - np.exp(np.nanmin(self._shifts()))
             verdict += say(cause if spectrum.feels_fatigue else "note/spectrum", tired, fall=fall)
-            if np.abs(np.log(change.gains)).max() < _FATIGUE_GAIN:
+            if np.abs(np.log(change.gains)).max() < _EFFORT_GAIN:
                 return verdict, None
             cause = "scale"
         if change is None and self.gross != 1:
@@ -176,7 +176,8 @@ class _Comparison:
         losses = np.array([sample.held_out(h) * _HANDICAP**h.level for h in hypotheses])
         winner = hypotheses[choose(hypotheses, losses)]
         change = winner.fit(sample.everything)
-        touched = change.moved | (np.abs(np.emath.log(change.gains)) > _LEAST_GAIN)
+        least = _EFFORT_GAIN if winner.cause == "scale" else _LEAST_GAIN
+        touched = change.moved | (np.abs(np.emath.log(change.gains)) > least)
         # Outside an armband, a gain for most muscles is just what another movement looks like.
         contrived = winner.cause == "gain" and touched.mean() > 0.5 and not self.runtime.is_ring
         if contrived or not (touched.any() or winner.cause == "spectrum"):

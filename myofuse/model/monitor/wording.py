@@ -14,7 +14,7 @@ _ADAPT = "Adapt the model on about ten seconds with the target measured."
 _UNDO = "Put that right, or adapt the model, which can undo it without the target."
 _SLOWED = (
     "The EMG of {names} has slowed, as in fatigue: its mean frequency is up to {fall:.0%} lower "
-    "than in training."
+    "than in training. A movement artefact can look the same."
 )
 _MESSAGES = {  # under "cause/variant"; those with the cause "note" are no objections
     "scale": "All the muscle signals are about {size} their size in training. {why}. " + _UNDO,

@@ -58,7 +58,10 @@ class SharedTargets:
         return f"{len(self.models)} models share out the targets. The first:\n{self.models[0]}"
 
 
-@storable("recipes.Seat", shapes={"weight": "*targets", "error": "*targets"})
+@storable(
+    "recipes.Seat",
+    shapes={"weight": "*targets", "error": "*targets", "_stored_targets": "_ *targets"},
+)
 @dataclass(frozen=True, eq=False)
 class Member:
     """A candidate after its fit.
@@ -93,6 +96,11 @@ class Member:
     family: ModelFamily | None = None
     extrapolation: Extrapolation | None = None
     discount: float = 1.0
+
+    @property
+    def _stored_targets(self) -> Array | None:
+        """The training targets that a trajectory model keeps; nothing else states their width."""
+        return getattr(self.model, "values", None)
 
     @property
     def causal(self) -> bool:

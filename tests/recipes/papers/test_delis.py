@@ -100,6 +100,7 @@ def test_gyroscopes_that_miss_the_joint_are_warned_of():
         mf.fit(TRAIN, target="knee", emg="emg*", gyro="gyro_thigh_z", recipe=RECIPES["delis2018-1"])
 
 
+@pytest.mark.filterwarnings("ignore:.*Do not trust")
 def test_under_movement_artefacts_strategy_3_beats_strategy_2_and_recovers():
     spoilt = [
         inject_fault(TEST, f"emg{i}", "artefact", start=3, stop=7, seed=i) for i in range(1, 5)
@@ -123,7 +124,8 @@ def test_the_filter_goes_on_through_a_dropout_with_a_wider_interval(lost, limit)
     low, high = fitted.predict_interval(spoilt)
     width = high.values - low.values
     assert np.isfinite(width).all()
-    assert width[990] > 1.15 * width[590]
+    low, high = fitted.predict_interval(TEST)
+    assert width[990] > 1.15 * (high.values - low.values)[990]
     assert rmse(fitted, spoilt, start=6.3, stop=10) < limit
     assert_close(push_in_chunks(fitted, spoilt, largest=1), fitted.predict(spoilt).values)
 

@@ -41,6 +41,7 @@ def test_it_finds_the_two_muscles_and_follows_the_target(model):
     assert np.corrcoef(model.predict(trial(1)), trial(1)["angle"])[0, 1] > 0.95
 
 
+@pytest.mark.filterwarnings("ignore:Do not trust.*unfamiliar")  # as they are, under an artefact
 @pytest.mark.parametrize("kind", FAULT_KINDS)
 def test_the_reference_ignores_the_failure_of_one_electrode(model, kind):
     clean = model.predict(trial(1)).values

@@ -68,6 +68,6 @@ def test_sippys_exit_becomes_an_error(capfd):
 
 
 def test_says_how_to_install_sippy(monkeypatch):
-    monkeypatch.setitem(sys.modules, "sippy_unipi.OLSims_methods", None)
+    monkeypatch.setitem(sys.modules, "sippy_unipi.armaxMIMO", None)
     with pytest.raises(MissingExtraError, match=r"\[sippy\]"):
-        N4SID().fit(U, NOISE)
+        ARMAX().fit(U, NOISE)

@@ -137,6 +137,7 @@ def test_a_file_holds_no_code_and_opens_only_with_the_same_equation(tmp_path):
         replace(box(), motion=lambda x, u, p: joint(x, 2 * u, p)).load(path)
 
 
+@pytest.mark.filterwarnings("ignore:.*torque jumps to exactly 0")  # steps stand in for the EMG
 def test_a_pipeline_with_a_grey_box_saves_and_opens(tmp_path):
     signals = {"torque": mf.Signal(U, RATE), "angle": mf.Signal(NOISY, RATE)}
     recording = mf.Recording(signals)
