@@ -15,6 +15,7 @@ from myofuse.signals.storable import decode
 
 FOLDER = Path(__file__).parents[1] / "recipes/models_v1"
 FILES = sorted([*FOLDER.glob("*.myofuse"), *FOLDER.glob("*.part")])
+FILES.remove(FOLDER / "plant-grey-box.part")  # it opens only with its equation
 # Nothing else in a file states these lengths: a shorter array is another model, and a sound one.
 FREE = {
     "features.Map.nodes[1]",
@@ -34,7 +35,10 @@ FREE = {
     "sysid.NARXModel.factors[1]",
     "sysid.PolynomialModel.coefficients[0]",
     "sysid.PolynomialModel.coefficients[2]",
+    "sysid.RecursiveARXModel.c[0]",
+    "sysid.RecursiveARXModel.d[0]",
     "sysid.SpectralModel.f[0]",
+    "sysid.TransferFunctionModel.f[0]",
 }
 # These set how many columns a block takes or gives, so the first samples bring the refusal.
 WIDTHS = {

@@ -24,7 +24,8 @@ _SUSPECT = 1.1  # of the usual distance; nearer inputs are not worth a search
 _HANDICAP = 1.15  # a level of hypotheses must lower the distance this much, or it fits mere drift
 _GROSS = np.log(8.0)  # no effort takes both the rest and the peaks this far
 _LEAST_GAIN = np.log(1.35)  # a smaller one is a session's own drift
-_EFFORT_GAIN = np.log(2.0)  # fatigue or another effort can change all amplitudes by up to this
+_EFFORT_GAIN = np.log(1.75)  # another effort can scale all muscles so far; a doubled gain is named
+_FATIGUE_GAIN = np.log(2.0)  # fatigue changes the amplitude too, but by less than this
 _COVERED = 1.6  # usual distances from training to the new data; some gain fits any small cloud
 
 
@@ -148,7 +149,7 @@ class _Comparison:
             tired = np.array(self.runtime.names)[self._shifts() < -spectrum.tolerance]
             fall = 1 - np.exp(np.nanmin(self._shifts()))
             verdict += say(cause if spectrum.feels_fatigue else "note/spectrum", tired, fall=fall)
-            if np.abs(np.log(change.gains)).max() < _EFFORT_GAIN:
+            if np.abs(np.log(change.gains)).max() < _FATIGUE_GAIN:
                 return verdict, None
             cause = "scale"
         if change is None and self.gross != 1:

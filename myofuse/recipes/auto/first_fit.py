@@ -18,7 +18,7 @@ from myofuse.sysid.learned.recurrent import Recurrent
 _REHEARSAL = """
 import numpy
 from myofuse.sysid import Recurrent
-x = numpy.arange(3.0)
+x = numpy.arange(16.0)
 Recurrent(units=16, steps=2).fit(x, x).simulate(x)
 """
 _PATIENCE_SECONDS = 120  # then this process compiles them itself, as it does if the other fails

@@ -66,7 +66,7 @@ class Score:
         "linear": "outputs",
         "errors": "outputs",
         "reasons": "outputs",
-        "input_range": "_ 2",
+        "input_range": ".n_inputs 2",
         "output_range": "outputs 2",
     },
 )
@@ -116,7 +116,7 @@ class IdentifiedModel(ModelBase):
     @property
     def n_inputs(self) -> int:
         """How many input columns the model takes."""
-        return len(self.input_range)
+        return int(self.members[0].model.n_inputs)
 
     @property
     def n_outputs(self) -> int:
