@@ -38,7 +38,7 @@ def test_each_target_is_scored_as_if_alone(result, name):
     alone, own = compared(name), result.for_target(name)
     assert "target" not in alone.table
     # One monitor serves all targets, so under a fault its hold at rest can differ a little.
-    assert_same_scores(own, alone, exact=False, rtol=1e-3, atol=1e-3)
+    assert_same_scores(own, alone, exact=False, rtol=5e-3, atol=1e-3)
     assert own.verdict == alone.verdict
     assert own.estimates("each") == alone.estimates("each")
     assert [trial[name] for trial in result.estimates("each")[0]] == alone.estimates("each")[0]

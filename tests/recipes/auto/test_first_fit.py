@@ -57,7 +57,7 @@ def test_the_rehearsal_compiles_what_a_fit_needs():
 
     exec(first_fit._REHEARSAL, {})
     rehearsed = [kernel.signatures for kernel in (adam, free_run, gradient)]
-    u = np.random.default_rng(0).random((9, 2))
+    u = np.random.default_rng(0).random((60, 2))
     Recurrent(steps=2).fit(u, u).simulate(u)
     assert [kernel.signatures for kernel in (adam, free_run, gradient)] == rehearsed
     assert not jit.awaits_caching(gradient)
