@@ -49,10 +49,10 @@ def write_study(folder, settings, trials=2):
     return path
 
 
-def assert_same_scores(first, second, exact=True, **tolerance):
+def assert_same_scores(first, second, exact=True):
     for name in ("table", "scores"):
         a, b = (getattr(result, name).drop(columns="fit_seconds") for result in (first, second))
-        pd.testing.assert_frame_equal(a, b, check_exact=exact, **tolerance)
+        pd.testing.assert_frame_equal(a, b, check_exact=exact)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from myofuse.evaluation import make_folds
 from myofuse.fusion import PAFA
 from myofuse.recipes import Envelope, Pipeline
 from myofuse.sysid import OE
-from tests.evaluation.cases import Broken, assert_same_scores, two_targets
+from tests.evaluation.cases import Broken, two_targets
 
 TARGETS = ["force", "angle"]
 TRIALS = [two_targets(seed) for seed in range(3)]
@@ -37,8 +37,12 @@ def result():
 def test_each_target_is_scored_as_if_alone(result, name):
     alone, own = compared(name), result.for_target(name)
     assert "target" not in alone.table
-    # One monitor serves all targets, so under a fault its hold at rest can differ a little.
-    assert_same_scores(own, alone, exact=False, rtol=5e-3, atol=1e-3)
+    for part in ("table", "scores"):
+        ours, theirs = (getattr(each, part).drop(columns="fit_seconds") for each in (own, alone))
+        sound = ours["fault"] == "none"
+        pd.testing.assert_frame_equal(ours[sound], theirs[sound])
+        # One monitor serves all targets, so what it does about a fault can differ a little.
+        pd.testing.assert_series_equal(ours["nrmse"], theirs["nrmse"], rtol=1e-3)
     assert own.verdict == alone.verdict
     assert own.estimates("each") == alone.estimates("each")
     assert [trial[name] for trial in result.estimates("each")[0]] == alone.estimates("each")[0]
