@@ -21,8 +21,9 @@ def run(recipes, *, folds=2, **where):
     return Comparison(plan.index, plan.run(**where))
 
 
-@pytest.fixture(scope="module")
-def local_cluster():
+@pytest.fixture
+def cluster():
+    """A cluster for each test, since a worker that one test kills may never come back."""
     distributed = pytest.importorskip("distributed")
     import dask
 
@@ -37,13 +38,7 @@ def local_cluster():
             silence_logs=logging.CRITICAL,
         ) as local,
     ):
-        yield local
-
-
-@pytest.fixture
-def cluster(local_cluster):
-    local_cluster.wait_for_workers(2, timeout=120)  # those that a test killed are restarting
-    return local_cluster.scheduler_address
+        yield local.scheduler_address
 
 
 @pytest.fixture(params=["jobs", "cluster"])

@@ -38,6 +38,8 @@ def test_a_sound_zip_of_any_method_is_read(tmp_path, method):
 
 def test_the_text_of_a_parquet_file_is_never_loaded(tmp_path):
     arrow = pytest.importorskip("pyarrow")
+    if not hasattr(arrow.MemoryPool, "total_bytes_allocated"):
+        pytest.skip("this PyArrow does not count what it has allocated")
     text = arrow.DictionaryArray.from_arrays(np.zeros(40, "i4"), ["x" * 2**20])
     table = arrow.table({"time": X / 200, "emg": X, "note": text})
     parquet = pytest.importorskip("pyarrow.parquet")
