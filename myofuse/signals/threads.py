@@ -5,6 +5,7 @@ busy waiting costs a great deal. So a fit holds BLAS to one thread, and spends t
 tasks instead. Whatever limits BLAS, such as ``OMP_NUM_THREADS=1``, limits those too.
 """
 
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -28,7 +29,7 @@ def one_blas_thread() -> Iterator[int]:
             limit, cores = _holders[0]
         else:
             limit = threadpool_limits(1, "blas")
-            cores = limit.get_original_num_threads()["blas"] or 1
+            cores = limit.get_original_num_threads()["blas"] or _allowed_cores()
         _holders.append((limit, cores))
     try:
         yield cores
@@ -37,6 +38,14 @@ def one_blas_thread() -> Iterator[int]:
             _holders.pop()
             if not _holders:
                 limit.restore_original_limits()
+
+
+def _allowed_cores() -> int:
+    """Count the cores where threadpoolctl sees no BLAS, as with Apple's Accelerate."""
+    from joblib import cpu_count
+
+    asked = [os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")]
+    return min([int(cpu_count()), *(int(n) for n in asked if n.isdecimal() and int(n))])
 
 
 def map_on_cores(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:

@@ -1,6 +1,7 @@
 import threading
 
 import numpy as np
+import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from myofuse.signals.threads import map_on_cores, one_blas_thread
@@ -26,3 +27,13 @@ def test_a_limit_of_one_starts_no_thread():
         assert map_on_cores(lambda i: (i, threading.get_ident()), [0, 1]) == [
             (i, threading.get_ident()) for i in range(2)
         ]
+
+
+@pytest.mark.parametrize(("asked", "expected"), [("", 8), ("3", 3), ("16", 8)])
+def test_the_cores_are_counted_where_no_blas_is_seen(monkeypatch, asked, expected):
+    monkeypatch.setattr("threadpoolctl.ThreadpoolController._load_libraries", lambda self: None)
+    monkeypatch.setattr("joblib.cpu_count", lambda: 8)
+    monkeypatch.setenv("OMP_NUM_THREADS", asked)
+    monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
+    with one_blas_thread() as cores:
+        assert cores == expected
