@@ -101,6 +101,7 @@ nav:
           - reference/sysid.md
           - reference/physical.md
           - reference/from-matlab.md
+          - reference/model-file.md
           - reference/upgrading.md
       - Python:
           - reference/myofuse.md
