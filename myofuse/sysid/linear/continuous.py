@@ -65,8 +65,7 @@ class ContinuousModel:
     def to_control(self) -> Any:
         """Return a ``control.TransferFunction``. It cannot hold `delays`: see ``control.pade``."""
         control = import_extra("control", extra="control", purpose="to_control()")
-        if self.delays.any():
-            warn(f"python-control has no dead time, so the delays, {self.delays}, are left out.")
+        warn_of_dead_time(self.delays)
         return control.tf([list(self.numerators)], [list(self.denominators)])
 
     def __str__(self) -> str:
@@ -78,6 +77,12 @@ class ContinuousModel:
             bottom = _in_s(self.denominators[i])
             lines.append(f"{name}(s) = ({top}) / ({bottom}){wait}")
         return "\n".join(lines)
+
+
+def warn_of_dead_time(delays: Array) -> None:
+    """Warn that python-control cannot hold these delays, if there are any."""
+    if delays.any():
+        warn(f"python-control has no dead time, so the delays, {delays}, are left out.")
 
 
 def to_continuous(

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from myofuse.signals.arrays import Array, as_chunk
 from myofuse.signals.blocks import State
-from myofuse.signals.errors import InvalidValueError, import_extra, warn
+from myofuse.signals.errors import InvalidValueError, import_extra
 from myofuse.signals.storable import storable
 from myofuse.sysid.initial_state import linear_state
 from myofuse.sysid.input_checks import warn_of_growth, warn_outside_range
 from myofuse.sysid.levenberg_marquardt import Termination
-from myofuse.sysid.linear.continuous import ContinuousModel
+from myofuse.sysid.linear.continuous import ContinuousModel, warn_of_dead_time
 from myofuse.sysid.linear.model import LinearModel
 from myofuse.sysid.notation import bound_lines, heading
 from myofuse.sysid.protocol import Initial, ModelBase
@@ -263,8 +263,7 @@ class ContinuousStateSpace:
     def to_control(self) -> Any:
         """Return a ``control.StateSpace``. It cannot hold `delays`: see ``control.pade``."""
         control = import_extra("control", extra="control", purpose="to_control()")
-        if self.delays.any():
-            warn(f"python-control has no dead time, so the delays, {self.delays}, are left out.")
+        warn_of_dead_time(self.delays)
         return control.ss(self.a, self.b, self.c, self.d)
 
     def __str__(self) -> str:
